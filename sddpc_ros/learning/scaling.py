@@ -55,16 +55,15 @@ def stretched(model: Model, gains: Floats, shifts: Floats, paces: Floats) -> Mod
     for block in model.blocks:
         signal, lag = block.terms.T
         order, models = lag[np.isin(signal, block.outputs)].max(), block.stf.local_models.copy()
+        by_lag = np.argsort(lag)
+        taps = {each: by_lag[signal[by_lag] == each][:order] for each in np.unique(signal)}
         for place, output in enumerate(block.outputs):
             change = paces[output] ** order * np.eye(len(lag) + 1)
-            for each in np.unique(signal):
-                terms = np.flatnonzero(signal == each)[np.argsort(lag[signal == each])][:order]
+            for terms in taps.values():
                 powers = _powers(order, paces[output], len(terms))
                 change[np.ix_(terms, terms)] = powers[1 : len(terms) + 1]
-                if each == output:
-                    own, leading = terms, powers[0]
             models[:, place] = models[:, place] @ change
-            models[:, place, own] -= leading
+            models[:, place, taps[output]] -= _powers(order, paces[output], len(taps[output]))[0]
         blocks.append(replace(block, stf=Stf(models, block.stf.gates)))
     return replace(model, blocks=tuple(blocks))
 

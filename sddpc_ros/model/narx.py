@@ -23,6 +23,12 @@ class Block:
     """
     stf: Stf
 
+    def stf_on(self, terms: Ints) -> Stf:
+        """The same function of other regressors, among which its own must be."""
+        places = np.zeros((len(self.terms) + 1, len(terms) + 1))
+        places[:-1, :-1], places[-1, -1] = (self.terms[:, None] == terms).all(axis=2), 1.0
+        return Stf(self.stf.local_models @ places, self.stf.gates @ places)
+
 
 @dataclass(frozen=True)
 class Model:
@@ -47,6 +53,10 @@ class Model:
         """The largest lag."""
         return max(int(block.terms[:, 1].max()) for block in self.blocks)
 
+    @property
+    def linear(self) -> bool:
+        return all(len(block.stf) == 1 for block in self.blocks)
+
     def standardise(self, signals: Floats) -> Floats:
         return (signals - self.mean) / self.scale
 
@@ -68,6 +78,10 @@ class Model:
             signal, lag = block.terms.T
             slopes[:, rows, lag, signal] = block.stf.jacobian(regressors_of(block, windows))
         return slopes
+
+    def at_rest(self, points: Floats) -> Floats:
+        """The windows of a plant that has stayed at each of these points."""
+        return np.repeat(points[:, None], self.depth + 1, axis=1)
 
     def poles(self, windows: Floats) -> np.ndarray:
         """The poles of the model linearised at each window, shaped (samples, poles)."""

@@ -18,7 +18,6 @@ from sddpc_ros.model.predictor import Predictor
 from sddpc_ros.model.priors import Fit
 from sddpc_ros.model.refine import refine
 from sddpc_ros.model.structure import Structure
-from sddpc_ros.stf.blend import Stf
 from sddpc_ros.stf.whitening import Whitening
 
 _ITERATIONS = 12
@@ -47,12 +46,9 @@ def refit_with_folds(
 def _refit(data: Dataset, block: Block, grow: bool) -> Fit:
     structure = Structure.around(block)
     terms, none = structure.terms, np.zeros((len(block.outputs), 0))
-    places = np.eye(len(block.terms) + 1, len(terms) + 1)
-    places[:-1, :-1] = (block.terms[:, None] == terms).all(axis=2)
-    places[-1] = np.eye(len(terms) + 1)[-1]
     # The old units, not the new spread: a plant at rest must not have its noise blown up.
     whitening = Whitening.of(data.lagged(terms), CONTROL.smoothness.floor, np.ones(len(terms)))
-    stf = whitening.adopt(Stf(block.stf.local_models @ places, block.stf.gates @ places))
+    stf = whitening.adopt(block.stf_on(terms))
     sharpness = CONTROL.smoothness.sharpness
     fit = Fit(structure, whitening, Parameters(stf, none, none), sharpness, anchor=stf)
 

@@ -38,7 +38,8 @@ def of_stored(stored: Stored) -> Verdict:
 
 
 def _of_training(training: Training, of_model: list[Finding]) -> Verdict:
-    check = training.verification
+    check, fits = training.verification, training.policy.fit
+    which = ", worst input" * (len(fits) > 1)
     findings = (
         Finding(
             "Verification",
@@ -47,7 +48,7 @@ def _of_training(training: Training, of_model: list[Finding]) -> Verdict:
             "good" if check.passed else "bad",
         ),
         *of_model,
-        Finding("Policy fit", f"{training.policy.fit.min():.1f} %", "to the NMPC, uncorrected"),
+        Finding("Policy fit", f"{fits.min():.1f} %", f"to the NMPC, uncorrected{which}"),
     )
     if not check.passed:
         advice = "Do not run it on a plant. The section Verification says where it failed."

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from sddpc_ros.arrays import Floats
 from sddpc_ros.nmpc.gains import Gains
 from sddpc_ros.nmpc.horizon import Horizon
@@ -68,3 +70,10 @@ class Design:
 
     Under an inverse response, an error that is put down to the input alone gets the wrong sign.
     """
+
+    @property
+    def beyond_the_data(self) -> Floats:
+        """How far each limit lies beyond the log's range, shaped as `Limits.bounds`."""
+        bounds = self.limits.bounds
+        beyond = np.array([[-1], [1]]) * (bounds - self.covered[:, : bounds.shape[1]])
+        return np.where(self.limits.given, np.maximum(beyond, 0.0), 0.0)

@@ -44,7 +44,7 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
         inputs=inputs,
         now=model.depth,
         lookahead=design.lookahead,
-        linear=len(design.gains.gates) == 1 and all(len(b.stf) == 1 for b in model.blocks),
+        linear=len(design.gains.gates) == 1 and model.linear,
         tracked=tracked(problem),
         mean=model.mean,
         scale=model.scale,

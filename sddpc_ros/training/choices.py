@@ -40,6 +40,6 @@ def describe(problem: Problem, model: Model, design: Design) -> dict[str, str]:
 
 def _dead_times(model: Model, inputs: int, rests: Floats) -> Ints:
     """Of each input's main effect. The model may give it a stray, earlier one."""
-    slopes = model.linearise(np.repeat(rests[:, None], model.depth + 1, axis=1))
+    slopes = model.linearise(model.at_rest(rests))
     effects = np.abs(slopes).mean(axis=0).max(axis=0)[1:, model.output_count :][:, :inputs]
     return (effects >= _FELT * effects.max(axis=0)).argmax(axis=0)

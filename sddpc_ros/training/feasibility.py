@@ -119,7 +119,7 @@ def check_limits(problem: Problem, model: Model, design: Design) -> list[str]:
     for side, index in zip(*np.nonzero(design.limits.given), strict=True):
         output, span = problem.outputs[index], np.ptp(covered[:, index])
         limit, sign = (output.min, output.max)[side], 2 * side - 1
-        beyond = sign * (design.limits.bounds[side, index] - covered[side, index])
+        beyond = design.beyond_the_data[side, index]
         if limit is None or beyond <= _FURTHEST * span or output.name in problem.control.region:
             continue
         low, high = model.mean[index] + model.scale[index] * covered[:, index]

@@ -57,8 +57,8 @@ def measure(
             np.maximum(NOISE_FACTOR * noise, noise + LOAD_FACTOR * pushed)
         )
         cushion[side, output] = _RESTING_GUARD * noise[0]
-    if unstable and any(len(block.stf) > 1 for block in model.blocks):
-        margins[1:] += _GUESSED * _beyond_the_data(design)
+    if unstable and not model.linear:
+        margins[1:] += _GUESSED * design.beyond_the_data
     for output, each in enumerate(problem.outputs):
         if each.margin is not None:
             margins[:, :, output], cushion[:, output] = each.margin / model.scale[output], 0.0
@@ -67,13 +67,6 @@ def measure(
     headroom = np.maximum(LOAD_FACTOR * loads, unstable * effort)
     headroom = np.minimum(headroom, 0.3 * span)
     return replace(limits, margins=margins, cushion=cushion, headroom=headroom)
-
-
-def _beyond_the_data(design: Design) -> Floats:
-    """How far each limit lies beyond the log's range."""
-    limits = design.limits
-    beyond = np.array([[-1], [1]]) * (limits.bounds - design.covered[:, : limits.bounds.shape[1]])
-    return np.where(limits.given, np.maximum(beyond, 0.0), 0.0)
 
 
 def nearest_rests(rests: Floats, side: int, output: int, rng: np.random.Generator) -> Floats:

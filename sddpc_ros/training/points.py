@@ -44,12 +44,11 @@ class Points:
     def of(cls, model: Model, inputs: int, windows: Floats, rng: np.random.Generator) -> "Points":
         slopes, state = model.linearise(windows), cells.state_cells(model, inputs)
         places = windows[:, -2]
-        linear = all(len(block.stf) == 1 for block in model.blocks)
-        few = 0 if linear else _SAMPLES
+        few = 0 if model.linear else _SAMPLES
         # Regions are told apart mostly by the signals along which the slopes change.
         flat = slopes.reshape(len(slopes), -1)
         relevance = _relevance(places, flat - flat.mean(axis=0))
-        centres, distance = k_means(places * relevance, 1 if linear else _MOST_POINTS, rng)
+        centres, distance = k_means(places * relevance, 1 if model.linear else _MOST_POINTS, rng)
         gates = gates_around(centres, max(0.5 * distance, 1e-2))
         gates[:, :-1] *= relevance
         logits = places @ gates[:, :-1].T + gates[:, -1]
@@ -87,7 +86,7 @@ def settled(model: Model, guesses: Floats, free: np.ndarray) -> Floats:
     """Steady states that differ from the guesses in the `free` signals. Failures are left out."""
     points, outputs = guesses.copy(), model.output_count
     for _ in range(30):
-        windows = np.repeat(points[:, None], model.depth + 1, axis=1)
+        windows = model.at_rest(points)
         errors = model.predict(windows) - points[:, :outputs]
         slopes = model.linearise(windows).sum(axis=2) - np.eye(outputs, points.shape[1])
         steps = np.einsum("sfo,so->sf", np.linalg.pinv(slopes[:, :, free]), errors)

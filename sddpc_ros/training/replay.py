@@ -41,13 +41,13 @@ def cleaned(problem: Problem, design: Design, data: Sequence[Stretch]) -> list[S
 def surprises(problem: Problem, data: Sequence[Stretch]) -> Surprises:
     """The stretches end to end, their residuals fading in and out."""
     outputs, first = len(problem.outputs), len(problem.outputs) + len(problem.inputs)
-    windows = np.concatenate([each.windows for each in data])
-    residuals, violences = [], []
-    for each in data:
-        rows = np.arange(len(each.windows)) + 0.5
+    cut = [each.windows for each in data]
+    windows, residuals, violences = np.concatenate(cut), [], []
+    for each, own in zip(data, cut, strict=True):
+        rows = np.arange(len(own)) + 0.5
         fade = np.minimum(np.minimum(rows, rows[::-1]) / min(_WARM_UP, len(rows) / 4), 1.0)
         residuals.append(fade[:, None] * each.residuals)
-        moved = violence(each.model, each.windows[:-1], each.windows[1:])
+        moved = violence(each.model, own[:-1], own[1:])
         violences.append(np.append(moved[0], moved))
     changes = windows[:, -1, first:] - windows[:, -2, first:]
     errors, moved = np.vstack(residuals), np.concatenate(violences)

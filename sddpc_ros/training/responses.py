@@ -42,7 +42,7 @@ def unmoved(form: VelocityForm, first: Ints) -> Ints:
 
 def kicks(model: Model, inputs: int, places: Floats) -> Floats:
     """The most that a unit of each input adds to each output in one sample."""
-    slopes = model.linearise(np.repeat(places[:, None], model.depth + 1, axis=1))
+    slopes = model.linearise(model.at_rest(places))
     return np.abs(slopes).sum(axis=2).mean(axis=0)[:, model.output_count :][:, :inputs]
 
 
@@ -129,16 +129,17 @@ def unhurried(
 
     Against an inverse response, high gains buy no speed, and only a loop that a wrong model upsets.
     """
+    if not chosen.any():
+        return moves
 
-    def delays(factor: float) -> Floats:
-        left = _left(form, weights, factor**chosen * moves)
+    def delays(left: Floats) -> Floats:
         return np.asarray((left / (left[0] + 1e-12)).sum(axis=0))
 
     left = _left(form, weights, moves)
     waiting = (np.abs(left - left[0]) > 0.01 * left[0]).argmax(axis=0) - 1
-    allowed = waiting + slower * (delays(1.0) - waiting)
-    factor = max(x for x in _ROBUST_FACTORS[:4] if x == 1 or (delays(x) <= allowed).all())
-    return np.asarray(factor**chosen * moves)
+    allowed = waiting + slower * (delays(left) - waiting)
+    slowed = (factor**chosen * moves for factor in _ROBUST_FACTORS[3:0:-1])
+    return next((x for x in slowed if (delays(_left(form, weights, x)) <= allowed).all()), moves)
 
 
 def _left(form: VelocityForm, weights: Floats, moves: Floats) -> Floats:

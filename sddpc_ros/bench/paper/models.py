@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats, Ints
@@ -22,7 +21,6 @@ from sddpc_ros.plants import registry
 from sddpc_ros.plants.collect import collect
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.stf.blend import Stf
 from sddpc_ros.stf.fit import fit_soft_stf
 from sddpc_ros.stf.whitening import Whitening, spread
 
@@ -106,10 +104,7 @@ def compare(logs: Logs, sizes: Sizes, seed: int, with_peers: bool) -> dict[str, 
 
 def _as_function(model: Model, terms: Ints, spent: float) -> Fitted:
     """Each block is laid out on the peers' regressors beforehand, so that no call sorts them."""
-    stfs = []
-    for block in model.blocks:
-        places = block_diag((block.terms[:, None] == terms).all(axis=2), 1.0)
-        stfs.append(Stf(block.stf.local_models @ places, block.stf.gates @ places))
+    stfs = [block.stf_on(terms) for block in model.blocks]
     order = np.argsort([output for block in model.blocks for output in block.outputs])
 
     def side_by_side(regressors: Floats) -> Floats:

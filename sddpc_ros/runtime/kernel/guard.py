@@ -17,7 +17,7 @@ KEPT_ROOM = 0.1
 """The share of the present room that a trial leaves unused: model error grows with the motion."""
 _STRICT_ROOM = 0.4
 """The same for a foreign proposer that had to be overruled, or has led outside the data."""
-_INSIDE = 2e-3
+INSIDE = 2e-3
 """How far inside its bounds a search aims, to leave room for the curvature of the model."""
 _RECOVERY_SOFTNESS = 1e-2
 _SET_POINT_WEIGHT, _STRICT_WEIGHT = 1e-5, 0.3
@@ -55,7 +55,7 @@ def _stopping_point(c: Constants, s: State, inputs: Floats, point: Floats) -> No
     point[:] = s.path[c.now + 1, : c.outputs] + s.schedule.stop @ motion
     for side in range(len(b.outputs)):
         output = b.outputs[side]
-        bound = b.bounds[side] - b.margins[-1, side] - _kept(c, s, side) - _INSIDE
+        bound = b.bounds[side] - b.margins[-1, side] - _kept(c, s, side) - INSIDE
         point[output] = b.signs[side] * min(b.signs[side] * point[output], bound)
 
 
@@ -130,7 +130,7 @@ def _search(c: Constants, s: State, trial: Floats, wanted: Floats, softness: flo
         q.hessian[i, i] = 1.0 if i < c.inputs else weight
     q.gradient[: c.inputs] = trial[: c.inputs] - wanted
     for i in range(len(s.excess)):
-        q.upper[i] = s.allowed[i] - s.excess[i] - (0.0 if s.excused[i] == 1 else _INSIDE)
+        q.upper[i] = s.allowed[i] - s.excess[i] - (0.0 if s.excused[i] == 1 else INSIDE)
     q.softness[: len(s.excess)] = softness
     q.lower[len(s.excess) :] = low - trial
     q.upper[len(s.excess) :] = high - trial
@@ -207,7 +207,7 @@ def make_safe(c: Constants, s: State, inputs: Floats) -> bool:
     at_risk = fall_back(c, s, safe)
     _demand_room(c, s)
     for i in range(len(s.excess)):
-        if s.excess[i] > s.allowed[i] - _INSIDE:
+        if s.excess[i] > s.allowed[i] - INSIDE:
             s.allowed[i], s.excused[i] = max(s.allowed[i], s.excess[i] + 1e-6), 1
     trial[:] = safe
     _search(c, s, trial, inputs, quadratic.HARD)

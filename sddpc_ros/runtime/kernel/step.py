@@ -18,7 +18,8 @@ _BAD_MEASUREMENT, _LIMIT_AT_RISK = Status.BAD_MEASUREMENT.value, Status.LIMIT_AT
 _DRIFT = Status.DRIFT.value
 _BUT_FOR_DISTURBANCES = 2
 """A value of `Estimate.primed`: the rest is known, but not the disturbances during it."""
-_OWN = 1e-4
+_RECOGNISED = 1e-4
+"""How near a proposal must come to the controller's own input to pass for it."""
 _OUTSIDE = 0.1
 """How far beyond the data a signal may lie unflagged, as a share of the data's span."""
 
@@ -163,7 +164,7 @@ def decide_as_gate(c: Constants, s: State) -> int:
     offered, set_point, distrust = s.port.proposal.copy(), s.set_point.copy(), s.distrust
     status = decide(c, s)
     apart = abs(s.port.applied - offered) / c.scale[c.outputs : c.outputs + c.inputs]
-    if apart.sum() < _OWN:
+    if apart.sum() < _RECOGNISED:
         return status
     s.port.proposal[:], s.set_point[:], s.distrust = offered, set_point, distrust
     return decide_on_proposal(c, s)

@@ -9,12 +9,12 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.runtime.kernel import backup, guard
 from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.guard import INSIDE
 from sddpc_ros.runtime.kernel.state import DOUBTED, FOREIGN, OWN, State
 
 _DISTRUST = 50
 _FIRST_SHARE, _REGAINED = 0.2, 0.04
 """Of the small move: just after an overruling, and more with each sample."""
-_SLACK = 2e-3
 
 
 def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) -> bool:
@@ -25,7 +25,7 @@ def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) 
     proposed, a = inputs.copy(), c.trusted
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
     for j in range(c.inputs):
-        if inputs[j] < a.low[j] - _SLACK or inputs[j] > a.high[j] + _SLACK:
+        if inputs[j] < a.low[j] - INSIDE or inputs[j] > a.high[j] + INSIDE:
             trusted = min(max(inputs[j], a.low[j]), a.high[j])
             inputs[j] = min(max(trusted, last[j] - a.rate[j]), last[j] + a.rate[j])
             s.distrust = _DISTRUST
