@@ -3,11 +3,12 @@
 In standard units, over N steps, with the decay rate γ as the last decision variable:
 
     min  Σₖ ½ w (yₖ − rₖ)² + m yₖ + ½ λ Δuₖ²  +  ½ P (γ − γ₀)²  +  ½ |S φ_N|²  +  ½ ρ Σ excess²
-    excess = max(0, h(yₖ) + marginₖ + (1 − γ)ᵏ room₀)
+    excess = max(0, h(yₖ) + marginₖ + retreat + (1 − γ)ᵏ room₀)
 
 subject to the model, the inputs' range and rate, and γ₀ ≤ γ ≤ 1. Here h ≤ 0 is a limit, room₀ is
 the room left to it now, and φ_N is the last change of the state beside the last tracking error.
-The point at which the backup law would stop from φ_N must keep the limits too.
+The point at which the backup law would stop from φ_N must keep the limits too. The retreat is
+that of `runtime.kernel.stir`.
 """
 
 from dataclasses import dataclass

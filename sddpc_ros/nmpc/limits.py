@@ -29,13 +29,17 @@ class Limits:
     headroom: Floats
     """For each input, the part of its range that the guard holds back to meet a load."""
     trusted: Floats | None = None
-    """The inputs' range within which the model is believed, if that is not all of it. Only the
-    backup law, in its present input, goes beyond."""
+    """The inputs' range within which the model is believed, if that is not all of it. The guard
+    counts on no more for braking, and allows no more to a foreign proposer."""
+    planned: Floats | None = None
+    """The range of the NMPC's inputs, where that is wider."""
     boldest: Floats | None = None
-    """Likewise, the largest move of each input that the guard allows a proposer it distrusts."""
+    """The largest move of each input that the guard allows a proposer it distrusts."""
     unmoved: Ints | None = None
     """For each output, the steps after its dead time in which the inputs barely move it. No limit
     is imposed there, as only a blow could mend a small excess."""
+    foreign: Floats | None = None
+    """The room beyond the margin that verification found only foreign proposers to need."""
 
     @property
     def given(self) -> np.ndarray:

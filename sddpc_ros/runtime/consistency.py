@@ -89,6 +89,8 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "cushion": (d.limits.cushion, (2, p)),
         "headroom": (d.limits.headroom, (m,)),
         "trusted": (np.zeros((2, m)) if d.limits.trusted is None else d.limits.trusted, (2, m)),
+        "planned": (np.zeros((2, m)) if d.limits.planned is None else d.limits.planned, (2, m)),
+        "foreign": (np.zeros((2, p)) if d.limits.foreign is None else d.limits.foreign, (2, p)),
         "boldest": (np.zeros(m) if d.limits.boldest is None else d.limits.boldest, (m,)),
         "unmoved": (np.zeros(p) if d.limits.unmoved is None else d.limits.unmoved, (p,)),
         "misfit": (np.zeros((p, m)) if d.misfit is None else d.misfit, (p, m)),

@@ -22,11 +22,12 @@ class Nlp:
 
 def known(c: Constants, s: State) -> tuple[Floats, ...]:
     """All that the problem needs of a state that has just observed a sample: the past, the last
-    inputs, the loads, the offsets, the targets, and the terminal terms.
+    inputs, the loads, the offsets, the targets, the terminal terms, and the retreat.
     """
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs]
     loads, offsets = s.estimate.mean[c.filter.loads], s.estimate.mean[c.filter.offsets]
-    return s.path[: c.now + 1], last, loads, offsets, s.target, s.schedule.terminal, s.schedule.stop
+    terminal = s.schedule.terminal, s.schedule.stop
+    return s.path[: c.now + 1], last, loads, offsets, s.target, *terminal, s.retreat
 
 
 def symbols(name: str, *shape: int) -> np.ndarray:
@@ -75,7 +76,9 @@ class Shooting:
     def __init__(self, c: Constants, s: State) -> None:
         self._planner = p = c.planner
         self.known = [symbols("known", *part.shape) for part in known(c, s)]
-        past, last, self.loads, offsets, self.target, self.terminal, self.stop = self.known
+        past, last, self.loads, offsets, self.target, self.terminal, self.stop, self.retreat = (
+            self.known
+        )
         self.plan, self.outputs = symbols("plan", p.size + 1), symbols("y", p.steps, c.outputs)
         self.path, self.moves, self.motion = lay_out(
             c, past, last, self.plan, self.outputs, self.loads
@@ -115,15 +118,16 @@ def build(c: Constants, s: State) -> Nlp:
     )
     stopped = h.outputs[-1] + h.stop[:, p.terminal_cells] @ h.motion
     cost = squares / 2 + np.sum(h.outputs * p.economy)
-    return h.problem(cost, _excesses(c, h.path, decay, stopped))
+    return h.problem(cost, _excesses(c, h, stopped))
 
 
-def _excesses(c: Constants, path: np.ndarray, decay: ca.SX, stopped: np.ndarray) -> np.ndarray:
+def _excesses(c: Constants, h: Shooting, stopped: np.ndarray) -> np.ndarray:
     """The barrier at each checkpoint, then at the point where the backup law would stop."""
-    p, b = c.planner, c.barrier
+    p, b, decay = c.planner, c.barrier, h.plan[-1]
     excesses = np.empty(len(p.check_steps), object)
     for i, (k, side) in enumerate(zip(p.check_steps, p.check_sides, strict=True)):
-        values = path[:, b.outputs[side]] * b.signs[side]
+        values = h.path[:, b.outputs[side]] * b.signs[side]
         room = ca.fmax(float(p.rest_bounds[side]) - values[c.now], 0)
-        excesses[i] = values[c.now + k] + (1 - decay) ** int(k) * room - float(p.check_bounds[i])
+        kept = (1 - decay) ** int(k) * room + h.retreat[side]
+        excesses[i] = values[c.now + k] + kept - float(p.check_bounds[i])
     return np.concatenate([excesses, stopped[b.outputs] * b.signs - p.rest_bounds])

@@ -27,6 +27,8 @@ _USUAL, _WARINESS, _MOST_KEPT = 0.7, 3.0, 0.4
 _SMALL_OF_RANGE, _SMALL_OF_RATE = 0.05, 0.4
 """The moves left to a distrusted proposer, where the log sets no others."""
 _SET_POINT_REACH = 0.5
+_STIRRED, _FULL_STIR = 0.05, 3.0
+"""A nonlinear model's retreat for each unit of stir, and the stir that the largest blow takes."""
 _PLAUSIBLE_LOAD = 0.2
 """As a share of the range. It bounds the estimate only where that can take the wrong sign."""
 _REACH = 2.0
@@ -99,7 +101,15 @@ def actuators(problem: Problem, model: Model) -> Actuators:
 
 
 def trusted(problem: Problem, model: Model, design: Design) -> Actuators:
-    whole, ends = actuators(problem, model), design.limits.trusted
+    return _within(actuators(problem, model), design.limits.trusted)
+
+
+def planned(problem: Problem, model: Model, design: Design) -> Actuators:
+    ends = design.limits.planned
+    return _within(actuators(problem, model), design.limits.trusted if ends is None else ends)
+
+
+def _within(whole: Actuators, ends: Floats | None) -> Actuators:
     low, high = (whole.low, whole.high) if ends is None else np.clip(ends, whole.low, whole.high)
     return Actuators(low, high, whole.rate)
 
@@ -163,6 +173,7 @@ def _filter(model: Model, whole: Actuators, design: Design) -> Filter:
         cells=table,
         sources=np.array([*sources, *loads, *offsets, zero]),
         dead_times=cells.dead_times(model, inputs),
+        prompt=not cells.long_dead_time(model, inputs),
         newest_loads=np.array([entry[first[i] - 1, i] for i in range(outputs, outputs + inputs)]),
         loads=loads,
         offsets=offsets,
@@ -206,12 +217,24 @@ def _barrier(model: Model, inputs: int, design: Design) -> Barrier:
     set_points = covered + _SET_POINT_REACH * np.outer([-1, 1], np.ptp(covered, axis=0))
     usual, struck = _USUAL * margins[0], design.surprises.blows
     blows = np.zeros(len(outputs)) if struck is None else np.abs(struck).max(axis=0)[outputs]
-    return Barrier(outputs, signs, bounds, margins, usual, wariness, most, blows, first, set_points)
+    return Barrier(
+        outputs=outputs,
+        signs=signs,
+        bounds=bounds,
+        margins=margins,
+        usual=usual,
+        wariness=wariness,
+        most_kept=most,
+        stirred=_STIRRED * (not model.linear) + blows / _FULL_STIR,
+        foreign=blows if limits.foreign is None else blows + limits.foreign[limits.given],
+        first=first,
+        set_points=set_points,
+    )
 
 
 def _planner(problem: Problem, model: Model, design: Design) -> Planner:
     horizon, limits, inputs = design.horizon, design.limits, len(problem.inputs)
-    standard, followed, size = trusted(problem, model, design), tracked(problem), horizon.knots.size
+    standard, followed, size = planned(problem, model, design), tracked(problem), horizon.knots.size
     owners = np.arange(size) % inputs
     left, right, share = horizon.ramps()
     difference = np.eye(size + 1)

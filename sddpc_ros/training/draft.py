@@ -80,21 +80,15 @@ def draft(
     design = with_usable_rests(problem, model, design)
 
     design = replace(design, drift_tolerance=tolerance(problem, design, data))
-    logged = windows[:, :, len(problem.outputs) :][:, :, :inputs]
-    trusted = trust.trusted_range(logged[:, -1], actuators, loads) if unstable else None
-    boldest = trust.boldest_moves(logged) if unstable else None
     moves, backup_moves = tuning.quiet_moves(design)
     horizon, lookahead = tuning.horizon(moves), tuning.lookahead(backup_moves)
+    unmoved = responses.unmoved(places.typical, cells.first_response(model, inputs))
+    limits = replace(_without_margins(bounds, lookahead, inputs), unmoved=unmoved)
     design = replace(
         design,
         horizon=horizon,
         gains=tuning.gains(horizon, tuning.holding, backup_moves, robust=True),
-        limits=replace(
-            _without_margins(bounds, lookahead, inputs),
-            trusted=trusted,
-            boldest=boldest,
-            unmoved=responses.unmoved(places.typical, cells.first_response(model, inputs)),
-        ),
+        limits=trust.near_the_log(limits, model, windows, actuators, loads) if unstable else limits,
         lookahead=lookahead,
         policy=_no_policy(problem, model, horizon),
     )

@@ -22,9 +22,9 @@ _INPUT_ROOM = 0.12
 _PLACES = 5
 _SAMPLES = 1200
 _SETTLING = 60
-_GUESSED = 0.2
-"""The share of the way from the data to a limit that is left unused on a plant that is both
-unstable and nonlinear: the residuals say nothing of how the model errs there."""
+_UNSEEN, _GUESSED = 0.1, 0.2
+"""Shares of the way from the data to a limit, where the residuals say nothing of how the model
+errs: the least margin, and what a plant that is both unstable and nonlinear adds to its own."""
 _RESTING_GUARD = 0.3
 """The cushion, as a share of the error one step ahead."""
 
@@ -59,6 +59,7 @@ def measure(
         cushion[side, output] = _RESTING_GUARD * noise[0]
     if unstable and not model.linear:
         margins[1:] += _GUESSED * design.beyond_the_data
+    margins[1:] = np.maximum(margins[1:], _UNSEEN * design.beyond_the_data)
     for output, each in enumerate(problem.outputs):
         if each.margin is not None:
             margins[:, :, output], cushion[:, output] = each.margin / model.scale[output], 0.0

@@ -127,19 +127,19 @@ def unhurried(
 ) -> Floats:
     """The heaviest `moves` of the `chosen` inputs that leave each step of the LQR about as fast.
 
-    Against an inverse response, high gains buy no speed, and only a loop that a wrong model upsets.
+    Behind a dead time or an inverse response, high gains buy little speed, and a loop that
+    saturation or a wrong model upsets.
     """
     if not chosen.any():
         return moves
 
-    def delays(left: Floats) -> Floats:
+    def delays(tried: Floats) -> Floats:
+        left = _left(form, weights, tried)
         return np.asarray((left / (left[0] + 1e-12)).sum(axis=0))
 
-    left = _left(form, weights, moves)
-    waiting = (np.abs(left - left[0]) > 0.01 * left[0]).argmax(axis=0) - 1
-    allowed = waiting + slower * (delays(left) - waiting)
+    allowed = slower * delays(moves)
     slowed = (factor**chosen * moves for factor in _ROBUST_FACTORS[3:0:-1])
-    return next((x for x in slowed if (delays(_left(form, weights, x)) <= allowed).all()), moves)
+    return next((each for each in slowed if (delays(each) <= allowed).all()), moves)
 
 
 def _left(form: VelocityForm, weights: Floats, moves: Floats) -> Floats:

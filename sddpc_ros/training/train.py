@@ -19,16 +19,15 @@ from sddpc_ros.runtime.design import Design
 from sddpc_ros.runtime.evidence import PolicyFit, Training
 from sddpc_ros.stf.fit import fit_stf
 from sddpc_ros.stored import Stored
-from sddpc_ros.training import choices, feasibility, labels, responses, verification
+from sddpc_ros.training import choices, feasibility, labels, responses, verification, widening
 from sddpc_ros.training.draft import draft, with_usable_rests
 from sddpc_ros.training.labels import Labels
 from sddpc_ros.training.trial import Trials
 from sddpc_ros.training.trimming import trimmed
-from sddpc_ros.training.verification import Failure, Findings
+from sddpc_ros.training.verification import Failure
 
 SAMPLES = 30_000
 ATTEMPTS = 5
-_NEGLIGIBLE, _FOR_NEAR_MISSES, _FOR_EACH_FAILURE = 0.02, 0.25, 0.12
 _SHOWN = 400
 
 
@@ -64,15 +63,14 @@ def train(
     widened_for_near_misses, failures = False, 0
     for attempt in range(attempts_before + 1, attempts_before + ATTEMPTS + 1):
         verdict, found = verification.verify(problem, model, design, seed, attempt=attempt)
-        narrowly = (found.shortfall > _NEGLIGIBLE * design.limits.margins[-1]).any()
-        done = verdict.passed and (widened_for_near_misses or not narrowly)
+        done = verdict.passed and (widened_for_near_misses or not widening.narrow(design, found))
         if done or attempt == attempts_before + ATTEMPTS:
             break
         widened_for_near_misses |= verdict.passed
         outcome = f"{verdict.failed_runs} runs passed" if found.failures else "Some runs came near"
         progress.note(f"{outcome} a limit. Widening its margin.")
         try:
-            wider = with_usable_rests(problem, model, _widened(design, found, failures))
+            wider = with_usable_rests(problem, model, widening.widened(design, found, failures))
         except InfeasibleError:
             break
         failed, design = design, wider
@@ -117,22 +115,6 @@ def _with_policy_error(problem: Problem, model: Model, design: Design, unseen: L
     return replace(design, limits=replace(design.limits, cushion=cushion))
 
 
-def _widened(design: Design, found: Findings, failed_before: int) -> Design:
-    """Each margin grows by what it lacked, at most doubling.
-
-    Rare failures strike now one limit and now another, so from the second on, all margins grow.
-    """
-    limits = design.limits
-    whole = limits.margins[-1]
-    wanted = np.minimum(found.shortfall, _FOR_NEAR_MISSES * whole)
-    if found.failures:
-        excess = np.max([each.excess for each in found.failures], axis=0)
-        wanted = np.maximum(wanted, (excess > 0) * (excess + 0.25 * limits.margins[1]))
-        wanted = np.maximum(wanted, _FOR_EACH_FAILURE * failed_before * whole)
-    added = np.minimum(wanted, whole + 1e-3)
-    return replace(design, limits=replace(limits, margins=limits.margins + added))
-
-
 def _relabelled(
     problem: Problem, model: Model, failed: Design, design: Design, failures: list[Failure]
 ) -> Labels:
@@ -145,7 +127,7 @@ def _relabelled(
 def _policy_fit(
     problem: Problem, model: Model, design: Design, unseen: Labels, samples: int
 ) -> PolicyFit:
-    count, limits = len(problem.inputs), tables.trusted(problem, model, design)
+    count, limits = len(problem.inputs), tables.planned(problem, model, design)
     wanted = unseen.plans[:, :count]
     given = np.clip(design.policy(unseen.features)[:, :count], limits.low, limits.high)
     fit = np.nan_to_num(fit_percent(wanted, given))

@@ -24,6 +24,9 @@ _RUNG = 3.0
 _TRACKING_CHATTER, _BACKUP_CHATTER = 0.012, 0.03
 """The spread of an input under sensor noise alone, as a share of its range."""
 _SLOWER_TRACKING, _SLOWER_BACKUP = 1.05, 1.1
+_MOST_APART = 4.0
+"""Of the regions' weights behind a long dead time, where a path that was found safe under one law
+cannot be taken back under its neighbour."""
 _GAIN_ERROR = 1.25
 _LARGE_STEP, _SMALL_STEP = 2.0, 0.3
 _ECONOMY = 0.01
@@ -112,10 +115,15 @@ class Tuning:
         forms = self.points.forms
         errors = forms[0].state_count + tables.tracked(self.problem)
         kept = np.append(cells.terminal_cells(self.model, len(self.problem.inputs)), errors)
-        laws = []
-        for form, samples in zip(forms, self.points.samples, strict=True):
-            factor = responses.robust_factor(form, samples * robust, weights, backup_moves)
-            laws.append(form.backup(weights, factor * backup_moves))
+        factors = [
+            responses.robust_factor(form, samples * robust, weights, backup_moves)
+            for form, samples in zip(forms, self.points.samples, strict=True)
+        ]
+        least = max(factors) / _MOST_APART * cells.long_dead_time(self.model, len(backup_moves))
+        laws = [
+            form.backup(weights, max(factor, least) * backup_moves)
+            for form, factor in zip(forms, factors, strict=True)
+        ]
         # However short the user's horizon, the terminal cost must see the whole response.
         beyond = 4 * max(horizon.steps, self._needed(horizon.moves))
         terminal = [form.terminal(horizon.tracking, horizon.moves, beyond, kept) for form in forms]

@@ -38,6 +38,8 @@ class Failure:
     seed: Seed
     excess: Floats
     """The most by which it passed each, in standard units, shaped as `Limits.bounds`."""
+    foreign: bool
+    """Whether proposals drove it."""
     story: str
 
 
@@ -48,7 +50,8 @@ class Findings:
     failures: list[Failure]
     """The first few."""
     shortfall: Floats
-    """What each margin lacks for a further verification to pass too, judged by the near misses."""
+    """What each margin lacks for a further verification to pass too, judged by the near misses:
+    under the policy, and under proposals."""
 
 
 def runs_needed(accuracy: float, confidence: float, attempt: int = 0) -> int:
@@ -119,21 +122,24 @@ def _shortfall(nearest: Floats, runs: int) -> Floats:
 def _verify_runs(
     problem: Problem, model: Model, design: Design, seed: Seed, runs: range
 ) -> tuple[int, list[Failure], Floats]:
-    """The count of failures, the first few, and the closest approaches to each limit."""
+    """The count of failures, the first few, and the closest approaches to each limit, under the
+    policy and under proposals."""
     trials, failed = Trials(problem, model, design), 0
     failures: list[Failure] = []
     bounds = np.clip(stated_bounds(problem, model), -_RUNAWAY, _RUNAWAY)
-    nearest = np.zeros((0, *bounds.shape))
+    nearest = np.full((_TAIL, 2, *bounds.shape), -_RUNAWAY)
     for run in runs:
         scenario, rng = draw(trials, design, (*seed, run))
         outputs = trials.outputs(scenario, rng)
         excess = np.nan_to_num(np.stack([bounds[0] - outputs, outputs - bounds[1]], 1), nan=FAR)
-        nearest = np.sort(np.concatenate([nearest, excess.max(axis=0)[None]]), axis=0)[-_TAIL:]
+        foreign = scenario.proposer is not None
+        nearest[0, int(foreign)] = np.maximum(nearest[0, int(foreign)], excess.max(axis=0))
+        nearest.sort(axis=0)
         if (excess > 0).any():
             failed += 1
             if len(failures) < _TOLD_FAILURES:
                 story = _story(problem, model, scenario, excess, run)
-                failures.append(Failure((*seed, run), excess.max(axis=0), story))
+                failures.append(Failure((*seed, run), excess.max(axis=0), foreign, story))
     return failed, failures, nearest
 
 

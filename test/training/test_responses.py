@@ -32,7 +32,8 @@ def test_the_backup_law_is_slowed_only_where_haste_gains_nothing():
         responses.unhurried(form, weights, moves, np.array([True]), 1.1)[0]
         for form in (lag, delayed, inverse)
     ]
-    assert slowed[:2] == [0.01, 0.01]
+    assert slowed[0] == 0.01
+    assert slowed[1] > 0.01
     assert slowed[2] >= 0.16
     assert [responses.inverse(form).item() for form in (lag, delayed, inverse)] == [
         False,

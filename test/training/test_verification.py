@@ -3,12 +3,14 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from sddpc_ros import InputError, verify
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.training import train as training
-from sddpc_ros.training.verification import runs_needed
+from sddpc_ros.training.verification import Failure, Findings, runs_needed
+from sddpc_ros.training.widening import widened
 
 
 def sddpc(*arguments):
@@ -38,7 +40,7 @@ def test_a_narrow_pass_does_not_stand_once_wider_margins_have_failed(controller,
         shown = design if attempt == 1 else thinned(design, 0.0)
         verdict, found = check(problem, model, shown, seed, accuracy=0.2, confidence=0.9)
         assert verdict.passed == (attempt == 1)
-        return verdict, replace(found, shortfall=0.1 * design.limits.margins[-1])
+        return verdict, replace(found, shortfall=0.1 * design.limits.margins[[-1, -1]])
 
     monkeypatch.setattr(training.verification, "verify", narrow_then_failing)
     monkeypatch.setattr(training, "ATTEMPTS", 2)
@@ -80,7 +82,8 @@ def test_training_widens_margins_that_fail(controller, monkeypatch):
     again = training.train(stored.problem, stored.identified, logs, samples=3000)
     assert again.verified
     assert again.training.policy.samples > 3000
-    assert again.design.limits.margins[-1].max() > 0.6 * stored.design.limits.margins[-1].max()
+    room = again.design.limits.margins[-1] + again.design.limits.foreign
+    assert room.max() > 0.6 * stored.design.limits.margins[-1].max()
 
 
 def test_simulate_writes_a_run_and_keeps_its_input(mixer_file, tmp_path):
@@ -89,3 +92,15 @@ def test_simulate_writes_a_run_and_keeps_its_input(mixer_file, tmp_path):
     assert len((tmp_path / "run.csv").read_text().splitlines()) == 51
     refused = sddpc("simulate", mixer_file, "-o", mixer_file)
     assert (refused.returncode, "also an input" in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("foreign", [False, True])
+def test_a_failure_under_proposals_costs_the_policy_no_room(controller, foreign):
+    design = controller.stored.design
+    design = replace(design, limits=replace(design.limits, foreign=None))
+    excess = np.array([[-1.0, -1.0], [0.01, -1.0]])
+    found = Findings([Failure((0,), excess, foreign, "")], np.zeros((2, 2, 2)))
+    limits = widened(design, found, 0).limits
+    gained = [limits.margins[-1] - design.limits.margins[-1], limits.foreign]
+    assert np.array_equal(gained[foreign] > 0.01, excess > 0)
+    assert not gained[not foreign].any()

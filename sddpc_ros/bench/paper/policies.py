@@ -28,7 +28,7 @@ def compare(stored: Stored, sizes: Sizes, seed: int, with_peers: bool) -> dict[s
         label(problem, model, design, count, (seed, _FRESH + part))
         for part, count in enumerate(sizes.labels)
     )
-    names, limits = [each.name for each in problem.inputs], tables.trusted(problem, model, design)
+    names, limits = [each.name for each in problem.inputs], tables.planned(problem, model, design)
     task = training.features, training.plans[:, : len(names)]
     progress.note(f"Fitting policies for the {problem.name} ...")
     with scores.on_one_core():

@@ -25,12 +25,19 @@ def steer(c: Constants, s: State, inputs: Floats) -> None:
     inputs[:] = np.clip(last + np.clip(move, -a.rate, a.rate), a.low, a.high)
 
 
-def follow(c: Constants, s: State, trial: Floats, derive: bool) -> None:
-    """Predict the path of a trial: an input for this sample, then a set point for the law."""
+def follow(c: Constants, s: State, trial: Floats, share: float, derive: bool) -> None:
+    """Predict the path of a trial: an input for this sample, then a set point for the law.
+
+    The law spares this `share` of an input's range at each end, unless the input is there already.
+    """
     a, law, guard = c.reserved, s.schedule, s.guard
     loads = s.estimate.mean[c.filter.loads]
     inputs = trial[: c.inputs].copy()
     s.path[c.now, c.outputs : c.outputs + c.inputs] = inputs + loads
+    held = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
+    spare = share * (c.trusted.high - c.trusted.low)
+    low = np.maximum(a.low, np.minimum(c.trusted.low + spare, held))
+    high = np.minimum(a.high, np.maximum(c.trusted.high - spare, held))
     for row in range(c.now + 1, c.now + c.lookahead):
         advance(c, s, guard, row, derive)
         motion = s.path[row - c.lags, c.signals] - s.path[row - 1 - c.lags, c.signals]
@@ -42,7 +49,7 @@ def follow(c: Constants, s: State, trial: Floats, derive: bool) -> None:
         for j in range(c.inputs):
             signal, last = c.outputs + j, inputs[j]
             wanted = last - law.motion[j] @ motion - law.error[j] @ error
-            ranged = min(max(wanted, a.low[j]), a.high[j])
+            ranged = min(max(wanted, low[j]), high[j])
             inputs[j] = min(max(ranged, last - a.rate[j]), last + a.rate[j])
             s.path[row, signal] = inputs[j] + loads[j]
             if derive:

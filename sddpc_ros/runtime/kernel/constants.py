@@ -38,6 +38,8 @@ class Filter:
     sources: Ints
     """The entry that each entry copies when a sample passes."""
     dead_times: Ints
+    prompt: bool
+    """Whether a lone surprise may pass for a jump. Behind a dead time, waiting costs little."""
     newest_loads: Ints
     loads: Ints
     offsets: Ints
@@ -59,8 +61,10 @@ class Barrier:
     wariness: Floats
     """The room kept for each unit of a larger one: errors grow as the margins do."""
     most_kept: Floats
-    blows: Floats
-    """The room that a foreign proposer must leave for the model's error in violent motion."""
+    stirred: Floats
+    """The room kept for each unit by which the inputs stir."""
+    foreign: Floats
+    """The room that a foreign proposer must always leave."""
     first: Ints
     """The first step at which an input can move each side's output."""
     set_points: Floats

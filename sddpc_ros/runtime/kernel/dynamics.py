@@ -60,11 +60,17 @@ def advance(c: Constants, s: State, search: Search, row: int, derive: bool) -> N
 
 
 def schedule(c: Constants, s: State) -> None:
-    """Blend the gains of the operating points near the present one."""
+    """Blend the gains of the operating points near the present one.
+
+    An input counts by its mean over its dead time. Gains that jumped with each new input would no
+    longer be those with which the guard had found the way ahead safe.
+    """
     gains, blended = c.gains, s.schedule
     point = s.path[c.now].copy()
     for i in range(c.outputs, c.outputs + c.inputs):
-        point[i] = s.path[c.now - 1, i]
+        point[i], count = 0.0, c.filter.dead_times[i - c.outputs] + 1
+        for lag in range(count):
+            point[i] += s.path[c.now - 1 - lag, i] / count
     validity = gains.gates[:, :-1] @ point + gains.gates[:, -1]
     sparse_softmax(validity)
     blended.motion[:] = 0.0

@@ -29,7 +29,7 @@ def steer(c: Constants, s: State) -> int:
     trial = np.zeros(c.inputs + c.outputs)
     backup.steer(c, s, trial[: c.inputs])
     trial[c.inputs :] = s.set_point
-    backup.follow(c, s, trial, derive=False)
+    backup.follow(c, s, trial, 0.0, derive=False)
     step.to_user(c, s, trial[: c.inputs], s.port.applied)
     return 0
 

@@ -145,7 +145,7 @@ def _note(c: Constants, s: State, output: int) -> float:
     sudden = e.innovation[output] / math.sqrt(abs(e.variance[output]))
     e.trend[output] = _TREND * e.trend[output] + math.sqrt(1.0 - _TREND**2) * sudden
     e.unease[output] = max(_CALMING * e.unease[output], abs(e.innovation[output]), 1e-9)
-    return max(sudden**2, e.trend[output] ** 2)
+    return max(sudden**2 if c.filter.prompt else 0.0, e.trend[output] ** 2)
 
 
 def measure(c: Constants, s: State, outputs: Floats) -> bool:

@@ -9,18 +9,21 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.nmpc.limits import FAR
-from sddpc_ros.runtime.kernel import backup, quadratic
+from sddpc_ros.runtime.kernel import backup, quadratic, stir
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.state import DOUBTED, GUARD, OWN, State
 
 KEPT_ROOM = 0.1
 """The share of the present room that a trial leaves unused: model error grows with the motion."""
 _STRICT_ROOM = 0.4
-"""The same for a foreign proposer that had to be overruled, or has led outside the data."""
+"""The same for a foreign proposer that had to be overruled, or has led outside the data. With a
+nonlinear model, any proposer leaves this share of the way that an output makes in a sample."""
 INSIDE = 2e-3
 """How far inside its bounds a search aims, to leave room for the curvature of the model."""
+_SPARE = 0.15
+"""Of each input's range. Braking at full power would leave nothing to mend a misjudgement with."""
 _RECOVERY_SOFTNESS = 1e-2
-_SET_POINT_WEIGHT, _STRICT_WEIGHT = 1e-5, 0.3
+_SET_POINT_WEIGHT = 0.2
 """On a move of the set point, beside one of the inputs. A free set point lets most through, but
 leaves a violent backup law to fall back on."""
 _SEARCHES = 4
@@ -65,15 +68,15 @@ def _kept(c: Constants, s: State, side: int) -> float:
     """
     b = c.barrier
     output = b.outputs[side]
-    room = b.bounds[side] - b.margins[-1, side] - b.signs[side] * s.path[c.now, output]
     # The estimate of a first-order output has no past, so its coming change stands in.
     has_past = c.filter.cells[c.now - 1, output] < len(s.estimate.mean) - 1
     speed = abs(s.path[c.now, output] - s.path[c.now - 1 if has_past else c.now + 1, output])
     wary = min(b.wariness[side] * (s.estimate.unease[output] - b.usual[side]), b.most_kept[side])
     if s.proposer != OWN:
-        wary = max(wary, min(b.blows[side], b.most_kept[side]))
+        wary = max(wary, min(b.foreign[side], b.most_kept[side]))
     share = _STRICT_ROOM if s.proposer == DOUBTED else KEPT_ROOM
-    return max(share * (max(room, 0.0) + speed), wary)
+    moving = share * stir.room(c, s, side) + (share if c.linear else _STRICT_ROOM) * speed
+    return max(max(moving, wary), s.retreat[side])
 
 
 def _demand_room(c: Constants, s: State) -> None:
@@ -87,7 +90,7 @@ def _demand_room(c: Constants, s: State) -> None:
 def _try(c: Constants, s: State, trial: Floats, derive: bool) -> float:
     """The most by which a trial passes a tightened limit, beyond what `allowed` excuses."""
     b, q, guard = c.barrier, s.guard.program, s.guard
-    backup.follow(c, s, trial, derive)
+    backup.follow(c, s, trial, _SPARE, derive)
     end = c.now + c.lookahead
     motion = s.path[end - c.lags, c.signals] - s.path[end - 1 - c.lags, c.signals]
     for side in range(len(b.outputs)):
@@ -125,9 +128,8 @@ def _search(c: Constants, s: State, trial: Floats, wanted: Floats, softness: flo
     high[c.inputs :] = np.maximum(high[c.inputs :], c.barrier.set_points[1])
     q.hessian[:] = 0.0
     q.gradient[:] = 0.0
-    weight = _STRICT_WEIGHT if s.proposer == DOUBTED else _SET_POINT_WEIGHT
     for i in range(len(trial)):
-        q.hessian[i, i] = 1.0 if i < c.inputs else weight
+        q.hessian[i, i] = 1.0 if i < c.inputs else _SET_POINT_WEIGHT
     q.gradient[: c.inputs] = trial[: c.inputs] - wanted
     for i in range(len(s.excess)):
         q.upper[i] = s.allowed[i] - s.excess[i] - (0.0 if s.excused[i] == 1 else INSIDE)
@@ -204,6 +206,8 @@ def make_safe(c: Constants, s: State, inputs: Floats) -> bool:
         s.set_point[:] = trial[c.inputs :]
         return _at_risk(c, s)
     safe = np.zeros(len(trial))
+    if s.proposer != DOUBTED:  # For such a one, `trust.check` has done it.
+        renew_set_point(c, s)
     at_risk = fall_back(c, s, safe)
     _demand_room(c, s)
     for i in range(len(s.excess)):

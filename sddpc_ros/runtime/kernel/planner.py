@@ -147,7 +147,7 @@ def _barrier_cost(c: Constants, s: State, decay: float, derive: bool, curve: boo
     for i in range(len(p.check_steps)):
         k, side = p.check_steps[i], p.check_sides[i]
         value = b.signs[side] * s.path[c.now + k, b.outputs[side]]
-        excess = value + kept[k] * rooms[side] - p.check_bounds[i]
+        excess = value + kept[k] * rooms[side] + s.retreat[side] - p.check_bounds[i]
         total += max(excess, 0.0) ** 2
         if curve:
             q.columns[:, i] = b.signs[side] * s.planner.slopes[c.now + k, b.outputs[side]]

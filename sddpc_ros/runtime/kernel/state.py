@@ -138,6 +138,10 @@ class State:
     """The cost of the plan before and after the last Newton step."""
     set_point: Floats
     """Where the backup law would take the outputs."""
+    lately: Floats
+    """A running mean of the inputs."""
+    retreat: Floats
+    """What `kernel.stir` adds to each side's margin."""
     excess: Floats
     """By how much the guard's last trial passes each tightened limit at each step."""
     allowed: Floats
@@ -204,6 +208,8 @@ def new_state(c: Constants) -> State:
         plan=np.zeros(variables),
         cost=np.zeros(2),
         set_point=np.zeros(outputs),
+        lately=np.zeros(inputs),
+        retreat=np.zeros(sides),
         excess=np.zeros(excesses),
         allowed=np.zeros(excesses),
         excused=np.zeros(excesses, np.int64),

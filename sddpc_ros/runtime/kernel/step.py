@@ -5,7 +5,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.nmpc.horizon import SLOWEST_DECAY
 from sddpc_ros.nmpc.limits import FAR
-from sddpc_ros.runtime.kernel import drift, dynamics, estimator, guard, planner, policy, trust
+from sddpc_ros.runtime.kernel import drift, dynamics, estimator, guard, planner, policy, stir, trust
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.estimator import IMPLAUSIBLE
 from sddpc_ros.runtime.kernel.state import NEITHER, OWN, State
@@ -75,6 +75,7 @@ def _rest(c: Constants, s: State, signals: Floats) -> None:
     dynamics.schedule(c, s)
     s.plan[:-1], s.plan[-1] = signals[c.outputs + c.planner.owners], SLOWEST_DECAY
     s.target[:] = np.clip(signals[c.tracked], c.planner.target_low, c.planner.target_high)
+    stir.start(c, s, signals[c.outputs : c.outputs + c.inputs])
     guard.start(c, s, signals[c.outputs : c.outputs + c.inputs])
 
 
@@ -88,6 +89,7 @@ def observe(c: Constants, s: State) -> int:
         resting[c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
         _rest(c, s, resting)
     estimator.pass_sample(c, s, signals[c.outputs : c.outputs + c.inputs])
+    stir.follow(c, s, signals[c.outputs : c.outputs + c.inputs])
     s.estimate.history[c.now, c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
     believed = estimator.measure(c, s, signals[: c.outputs])
     if s.estimate.primed == 0 or not estimator.is_sound(c, s):
@@ -159,7 +161,8 @@ def decide_on_proposal(c: Constants, s: State) -> int:
 def decide_as_gate(c: Constants, s: State) -> int:
     """As `decide_on_proposal`, but the controller's own guarded input is recognised, and passes.
 
-    Guarded anew, from another set point, it could be overruled, and its sender distrusted.
+    Guarded anew, from another set point, it could be overruled, and its sender distrusted. It
+    plans whatever the proposal is, to stay in step with a sender that plans at every sample.
     """
     offered, set_point, distrust = s.port.proposal.copy(), s.set_point.copy(), s.distrust
     status = decide(c, s)

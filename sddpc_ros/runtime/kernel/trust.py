@@ -7,7 +7,7 @@ Else it would rush at the limit again and again, in motion more violent than any
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.runtime.kernel import backup, guard
+from sddpc_ros.runtime.kernel import backup, guard, stir
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.guard import INSIDE
 from sddpc_ros.runtime.kernel.state import DOUBTED, FOREIGN, OWN, State
@@ -22,21 +22,21 @@ def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) 
 
     `outside` says that the plant has left the data.
     """
-    proposed, a = inputs.copy(), c.trusted
+    proposed, reach = inputs.copy(), np.zeros(c.inputs) + stir.largest_move(c, s)
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
-    for j in range(c.inputs):
-        if inputs[j] < a.low[j] - INSIDE or inputs[j] > a.high[j] + INSIDE:
-            trusted = min(max(inputs[j], a.low[j]), a.high[j])
-            inputs[j] = min(max(trusted, last[j] - a.rate[j]), last[j] + a.rate[j])
-            s.distrust = _DISTRUST
     if not foreign:
         s.distrust = 0
     else:
+        _keep_to_trusted(c, s, inputs, last)
         s.proposer = DOUBTED if s.distrust > 0 or outside else FOREIGN
         if s.proposer == DOUBTED:
             guard.renew_set_point(c, s)
         if s.distrust > 0:
-            _hold_back(c, s, inputs, last)
+            share = min(_FIRST_SHARE + _REGAINED * (_DISTRUST - s.distrust), 1.0)
+            reach[:] = np.minimum(reach, share * c.boldest)
+            s.distrust -= 1
+    if (abs(inputs - last) - reach).max() > 0.0:
+        _hold_back(c, s, inputs, last, reach)
     asked = inputs.copy()
     at_risk = guard.make_safe(c, s, inputs)
     s.proposer = OWN
@@ -47,12 +47,19 @@ def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) 
     return at_risk
 
 
-def _hold_back(c: Constants, s: State, inputs: Floats, last: Floats) -> None:
+def _keep_to_trusted(c: Constants, s: State, inputs: Floats, last: Floats) -> None:
+    a = c.trusted
+    for j in range(c.inputs):
+        if inputs[j] < a.low[j] - INSIDE or inputs[j] > a.high[j] + INSIDE:
+            trusted = min(max(inputs[j], a.low[j]), a.high[j])
+            inputs[j] = min(max(trusted, last[j] - a.rate[j]), last[j] + a.rate[j])
+            s.distrust = _DISTRUST
+
+
+def _hold_back(c: Constants, s: State, inputs: Floats, last: Floats, reach: Floats) -> None:
     """A move may be as large as the backup law's, so that the guard's own blow is soon undone."""
-    reach = c.boldest * min(_FIRST_SHARE + _REGAINED * (_DISTRUST - s.distrust), 1.0)
     braking = np.zeros(c.inputs)
     backup.steer(c, s, braking)
     inputs[:] = np.clip(
         inputs, np.minimum(last - reach, braking), np.maximum(last + reach, braking)
     )
-    s.distrust -= 1

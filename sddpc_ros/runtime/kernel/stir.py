@@ -1,0 +1,45 @@
+"""Room for the error that a model makes while the plant is in large motion.
+
+Margins are measured near rest. But when some outputs travel far, a nonlinear model also misjudges
+those that lie at a limit. So plan and guard retreat from every limit as far as the inputs stir.
+"""
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.nmpc.limits import FAR
+from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.state import State
+
+_QUIET = 0.3
+"""Inputs this near to their running mean do not stir."""
+_FADING = 0.85
+_FREE_MOVE, _ROOM_AT_STAKE = 1.0, 0.5
+
+
+def start(c: Constants, s: State, inputs: Floats) -> None:
+    s.lately[:] = inputs
+    s.retreat[:] = 0.0
+
+
+def follow(c: Constants, s: State, applied: Floats) -> None:
+    """Take in the inputs of the last sample."""
+    b, stir = c.barrier, abs(applied - s.lately).max() - _QUIET
+    s.lately += (applied - s.lately) * (2.0 / (c.lookahead + 1.0))
+    for side in range(len(b.outputs)):
+        wanted = min(stir * b.stirred[side], b.most_kept[side])
+        s.retreat[side] = max(wanted, _FADING * s.retreat[side])
+
+
+def room(c: Constants, s: State, side: int) -> float:
+    """From an output to its tightened limit, or 0 beyond it."""
+    b = c.barrier
+    value = b.signs[side] * s.path[c.now, b.outputs[side]]
+    return max(b.bounds[side] - b.margins[-1, side] - value, 0.0)
+
+
+def largest_move(c: Constants, s: State) -> float:
+    """No retreat can precede the first jerk, so that is kept small near a limit."""
+    b, largest = c.barrier, FAR
+    for side in range(len(b.outputs)):
+        if b.stirred[side] > 0.0:
+            largest = min(largest, _FREE_MOVE + _ROOM_AT_STAKE * room(c, s, side) / b.stirred[side])
+    return largest
