@@ -18,6 +18,8 @@ IMPLAUSIBLE = 1e3
 _SURPRISE = 4.2**2
 """Noise must rarely pass for a jump: behind a dead time, the answer to a false one is a blow."""
 _TREND = 0.7
+_UNEASE_AT_A_JUMP = 1.3
+"""Behind a long dead time, the answer to a misjudged jump cannot be taken back."""
 _ACTIVE, _LASTING = 0.5, 0.05
 """A wrong gain acts as noise on an input for as long as that moves, and a little of it lasts as a
 load. Allowing for this recovers the gain margin that a Kalman filter takes from an LQR."""
@@ -62,6 +64,13 @@ def settle(c: Constants, s: State, signals: Floats) -> None:
     e.trend[:] = 0.0
     e.unease[:] = 0.0
     e.doubted[:] = 0
+
+
+def beware(c: Constants, s: State, factor: float) -> None:
+    """Have the guard keep room, as for innovations of this `factor` times the usual ones."""
+    b, e = c.barrier, s.estimate
+    for side in range(len(b.outputs)):
+        e.unease[b.outputs[side]] = max(e.unease[b.outputs[side]], factor * b.usual[side])
 
 
 def _walk_loads(c: Constants, s: State, walks: Floats) -> None:
@@ -133,6 +142,9 @@ def _expect_a_jump(c: Constants, s: State, surprise: float) -> None:
                     jump[block.outputs] += s.jacobian[block.outputs, term]
         e.covariance += sizes[j] * np.outer(jump, jump)
     for output in range(c.outputs):
+        # What shows only in a trend began earlier. Put down to one sample, it would seem huge.
+        if e.trend[output] ** 2 * e.variance[output] > e.innovation[output] ** 2:
+            e.covariance[output, output] += e.innovation[output] ** 2
         jump = np.zeros(len(e.mean))
         jump[output] = 1.0
         jump[c.filter.offsets[output]] = 1.0
@@ -164,6 +176,8 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
         e.doubted[i] = 0 if ordinary else 1
     if surprise > _SURPRISE:
         _expect_a_jump(c, s, surprise - _SURPRISE)
+        if not c.filter.prompt:
+            beware(c, s, _UNEASE_AT_A_JUMP)
     for i in range(c.outputs):
         if believed[i] > 0.0:
             row = e.covariance[i].copy()

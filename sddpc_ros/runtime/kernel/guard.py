@@ -9,7 +9,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.nmpc.limits import FAR
-from sddpc_ros.runtime.kernel import backup, quadratic, stir
+from sddpc_ros.runtime.kernel import backup, estimator, quadratic, stir
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.state import DOUBTED, GUARD, OWN, State
 
@@ -18,6 +18,8 @@ KEPT_ROOM = 0.1
 _STRICT_ROOM = 0.4
 """The same for a foreign proposer that had to be overruled, or has led outside the data. With a
 nonlinear model, any proposer leaves this share of the way that an output makes in a sample."""
+_DOUBTED_MARGIN = 0.5
+"""The share of the margin that such a proposer leaves once more."""
 INSIDE = 2e-3
 """How far inside its bounds a search aims, to leave room for the curvature of the model."""
 _SPARE = 0.15
@@ -47,8 +49,7 @@ def _prepare(c: Constants, s: State) -> None:
 def start(c: Constants, s: State, inputs: Floats) -> None:
     """Hold the plant where it is. While the estimate is young, proposals leave more room."""
     _stopping_point(c, s, inputs, s.set_point)
-    for side in range(len(c.barrier.outputs)):
-        s.estimate.unease[c.barrier.outputs[side]] = _FIRST_UNEASE * c.barrier.usual[side]
+    estimator.beware(c, s, _FIRST_UNEASE)
 
 
 def _stopping_point(c: Constants, s: State, inputs: Floats, point: Floats) -> None:
@@ -73,7 +74,8 @@ def _kept(c: Constants, s: State, side: int) -> float:
     speed = abs(s.path[c.now, output] - s.path[c.now - 1 if has_past else c.now + 1, output])
     wary = min(b.wariness[side] * (s.estimate.unease[output] - b.usual[side]), b.most_kept[side])
     if s.proposer != OWN:
-        wary = max(wary, min(b.foreign[side], b.most_kept[side]))
+        doubt = _DOUBTED_MARGIN * b.margins[-1, side] if s.proposer == DOUBTED else 0.0
+        wary = max(wary, min(b.foreign[side] + doubt, b.most_kept[side]))
     share = _STRICT_ROOM if s.proposer == DOUBTED else KEPT_ROOM
     moving = share * stir.room(c, s, side) + (share if c.linear else _STRICT_ROOM) * speed
     return max(max(moving, wary), s.retreat[side])

@@ -11,7 +11,8 @@ from sddpc_ros.runtime.kernel.state import State
 
 _QUIET = 0.3
 """Inputs this near to their running mean do not stir."""
-_FADING = 0.85
+_LINGERING = 6.5
+"""The samples over which a retreat fades, beyond the dead time that hides the model's error."""
 _FREE_MOVE, _ROOM_AT_STAKE = 1.0, 0.5
 
 
@@ -24,9 +25,13 @@ def follow(c: Constants, s: State, applied: Floats) -> None:
     """Take in the inputs of the last sample."""
     b, stir = c.barrier, abs(applied - s.lately).max() - _QUIET
     s.lately += (applied - s.lately) * (2.0 / (c.lookahead + 1.0))
+    waiting = 0.0
+    for j in range(c.inputs):
+        waiting = max(waiting, c.filter.dead_times[j])
+    fading = 1.0 - 1.0 / (_LINGERING + waiting)
     for side in range(len(b.outputs)):
         wanted = min(stir * b.stirred[side], b.most_kept[side])
-        s.retreat[side] = max(wanted, _FADING * s.retreat[side])
+        s.retreat[side] = max(wanted, fading * s.retreat[side])
 
 
 def room(c: Constants, s: State, side: int) -> float:
