@@ -1,6 +1,6 @@
 """Random closed-loop runs: where they start, what they are asked, and what goes wrong in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,16 @@ class Scenarios:
         proposer = str(rng.choice(PROPOSERS)) if rng.random() < foreign else None
         proposals = self._proposals(rng, proposer, steps) if proposer else None
         return Scenario(rest, reference, rng.random() < 0.5, loads, proposer, proposals)
+
+    def loaded_at_a_limit(self, scenario: Scenario, rng: np.random.Generator) -> Scenario:
+        """One reference lies beyond a limit, and there the whole load comes and goes."""
+        reference = np.tile(scenario.rest[self._tracked], (len(scenario.reference), 1))
+        column = rng.integers(len(self._tracked))
+        reference[:, column] = self._range[rng.integers(2), column]
+        spell = np.arange(len(scenario.loads)) // (2 * self.pace)
+        signs = rng.choice([-1.0, 1.0], (spell[-1] + 1, len(self._loads)))
+        loads = (spell % 2)[:, None] * signs[spell] * self._loads
+        return replace(scenario, reference=reference, loads=loads)
 
     def _reference(self, rng: np.random.Generator, rest: Floats, rows: int, hold: float) -> Floats:
         """Steps and ramps, half of them to values at which the plant can rest."""

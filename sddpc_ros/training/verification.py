@@ -27,6 +27,8 @@ _KEPT_FAILURES = 40
 _TOLD_FAILURES = 5
 _RUNAWAY = 100.0
 _TAIL, _TIP, _RARE = 21, 8, 4e-5
+_LOADED = 0.4
+"""The share of the policy's runs in which a declared load strikes at a limit: by chance, few do."""
 _STREAM = 100
 """Keeps these runs apart from those of the labels."""
 
@@ -70,7 +72,10 @@ def run_length(design: Design) -> int:
 def draw(trials: Trials, design: Design, seed: Seed) -> tuple[Scenario, np.random.Generator]:
     """A verification run's scenario, and the generator of its surprises."""
     rng = np.random.default_rng(seed)
-    return trials.scenarios.draw(rng, run_length(design), hold=2.0, foreign=0.4), rng
+    scenario = trials.scenarios.draw(rng, run_length(design), hold=2.0, foreign=0.4)
+    if scenario.loads.any() and scenario.proposer is None and rng.random() < _LOADED:
+        scenario = trials.scenarios.loaded_at_a_limit(scenario, rng)
+    return scenario, rng
 
 
 def verify(

@@ -20,6 +20,8 @@ _STRICT_ROOM = 0.4
 nonlinear model, any proposer leaves this share of the way that an output makes in a sample."""
 _DOUBTED_MARGIN = 0.5
 """The share of the margin that such a proposer leaves once more."""
+_FOREIGN_RETREAT = 2.0
+"""Times that of the policy, whose motion is of the kind that the log holds."""
 INSIDE = 2e-3
 """How far inside its bounds a search aims, to leave room for the curvature of the model."""
 _SPARE = 0.15
@@ -78,7 +80,8 @@ def _kept(c: Constants, s: State, side: int) -> float:
         wary = max(wary, min(b.foreign[side] + doubt, b.most_kept[side]))
     share = _STRICT_ROOM if s.proposer == DOUBTED else KEPT_ROOM
     moving = share * stir.room(c, s, side) + (share if c.linear else _STRICT_ROOM) * speed
-    return max(max(moving, wary), s.retreat[side])
+    retreat = s.retreat[side] * (1.0 if s.proposer == OWN else _FOREIGN_RETREAT)
+    return max(max(moving, wary), retreat)
 
 
 def _demand_room(c: Constants, s: State) -> None:
