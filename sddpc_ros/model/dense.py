@@ -104,7 +104,8 @@ def _joint(structures: list[Structure], reaches: tuple[Reach, ...]) -> Structure
         windows.append((reach.signal, first, reach.taps or int(np.clip(taps, 2, 3))))
     outputs = tuple(sorted(output for each in structures for output in each.outputs))
     order = min(each.order for each in structures) - (len(structures) > 1)
-    return Structure(outputs, max(order, 1), tuple(windows))
+    echoes = tuple(output for each in structures for output in each.echoes)
+    return Structure(outputs, max(order, 1), tuple(windows), echoes)
 
 
 def _free_error(data: Dataset, fit: Fit) -> float:

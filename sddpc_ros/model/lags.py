@@ -13,11 +13,14 @@ from sddpc_ros.model.predictor import NOISY_MEMORY, Predictor, Trajectory, each_
 from sddpc_ros.model.priors import Fit, prior
 from sddpc_ros.model.refine import error_weight, normal_equations, refine
 from sddpc_ros.model.structure import Structure
+from sddpc_ros.model.twins import echoes
 from sddpc_ros.stf.blend import with_one
 from sddpc_ros.stf.fit import least_squares
-from sddpc_ros.stf.whitening import Whitening
+from sddpc_ros.stf.whitening import Whitening, spread
 
 _LOWEST_FLOOR = 1e-4
+_MUTED = 1e9
+"""Whitening shrinks an echo's regressors so far that the prior alone sets their slopes."""
 _ROUNDS = 3
 _ITERATIONS = 25
 _DEAD_TIME_CHARGE = 2
@@ -54,7 +57,7 @@ def linear_fit(
     columns, targets = with_one(regressors), data.signals[:, structure.outputs]
     noise = np.std(targets - columns @ np.linalg.lstsq(columns, targets, rcond=None)[0], axis=0)
     floor = np.clip(smoothness.noise_multiple * noise.min(), _LOWEST_FLOOR, smoothness.floor)
-    whitening = Whitening.of(regressors, float(floor))
+    whitening = Whitening.of(regressors, float(floor), spread(regressors) * _MUTED**structure.muted)
     predictor = Predictor(data, structure, whitening, None)
     rows, none = predictor.scored, np.zeros((len(structure.outputs), 0))
     gates = np.zeros((1, regressors.shape[1] + 1))
@@ -116,7 +119,7 @@ def best_of_order(
     The search starts from windows with these first lags.
     """
     windows = ((r.signal, first, r.taps or order) for r, first in zip(reaches, firsts, strict=True))
-    structure = Structure(outputs, order, tuple(windows))
+    structure = Structure(outputs, order, tuple(windows), echoes(data, outputs))
     tried: dict[Structure, tuple[float, Fit]] = {}
     work = 0.0
     while structure not in tried:

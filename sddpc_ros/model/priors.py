@@ -74,7 +74,8 @@ def prior(fit: Fit) -> Floats:
         gates = np.kron(np.eye(count - 1) / _GATE_CHANGE**2, standard)
         return block_diag(*[np.kron(change, standard)] * outputs, gates, noise)
     shrinkage = np.zeros(outputs + 1) if fit.shrinkage is None else fit.shrinkage
-    slopes = block_diag(_SLOPE_PRECISION * fit.whitening.matrix.T @ fit.whitening.matrix, 1e-6)
+    standard = fit.whitening.matrix.T @ fit.whitening.matrix
+    slopes = block_diag(_SLOPE_PRECISION * standard + np.diag(fit.structure.muted), 1e-6)
     shared = np.kron(np.full((count, count), 1 / count**2), slopes)
     apart, gates = _spreads(count, width)
     return block_diag(*(shared + s * apart for s in shrinkage[:-1]), shrinkage[-1] * gates, noise)

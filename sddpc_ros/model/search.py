@@ -14,10 +14,10 @@ from sddpc_ros.model.narx import INTEGRATING, UNSTABLE
 from sddpc_ros.model.priors import Fit
 from sddpc_ros.model.race import Entry, Layout, cost_of, layouts, leaders
 from sddpc_ros.model.structure import Structure
+from sddpc_ros.model.twins import twins
 from sddpc_ros.parallel import run_all
 
 _LINEAR_ROWS = 6000
-_TWINS = 0.995
 _MOST_JOINT_OUTPUTS = 6
 _MOST_UPSTREAM = 3
 _HEAT_SIZE = 3
@@ -80,8 +80,8 @@ class Search:
         allowance = 0.12 * self.budget
         tasks = [(data, (o,), self.reaches, self.aim, allowance / count) for o in range(count)]
         groups = run_all(candidates, tasks, "Finding dead times")
-        twins = self._twins(groups)
-        if 1 < count <= _MOST_JOINT_OUTPUTS and not twins.any():
+        apart = self._stable_twins(groups)
+        if 1 < count <= _MOST_JOINT_OUTPUTS and not apart.any():
             reaches = narrowed(self.reaches, [group.fits[0].structure for group in groups])
             task = (data, tuple(range(count)), reaches, self.aim, allowance / 2)
             groups += run_all(candidates, [task], "Coupling the outputs")
@@ -89,19 +89,14 @@ class Search:
             # Only outputs that are easier to predict feed others, so the blocks form no loop.
             order = sorted(range(count), key=lambda output: groups[output].criterion)
             for place, output in list(enumerate(order))[1:]:
-                upstream = [o for o in order[:place] if not twins[output, o]][:_MOST_UPSTREAM]
+                upstream = [o for o in order[:place] if not apart[output, o]][:_MOST_UPSTREAM]
                 groups[output] = cascaded(data, groups[output], upstream, self.aim)
         return groups
 
-    def _twins(self, groups: list[Candidates]) -> np.ndarray:
-        """For control, the pairs of stable outputs that are all but one signal. A model of both
-        would read a state from their tiny difference, and any sensor error would upset it.
-        """
-        outputs = self.data.signals[:, : len(groups)]
-        alike = np.abs(outputs.T @ outputs) / len(outputs) > _TWINS
+    def _stable_twins(self, groups: list[Candidates]) -> np.ndarray:
+        """For control, the stable twins, which are kept in blocks of their own."""
         stable = np.array([group.fits[0].radius <= INTEGRATING for group in groups])
-        pairs = alike & np.outer(stable, stable) & ~np.eye(len(groups), dtype=bool)
-        return pairs & self.aim.noise_model
+        return twins(self.data) & np.outer(stable, stable) & self.aim.noise_model
 
     def _entries(self, fits: list[Fit], allowance: float) -> list[Entry]:
         """Use as many folds as the budget allows: on a small log, one fold's verdict is noisy."""

@@ -19,6 +19,8 @@ class Structure:
     order: int
     windows: tuple[tuple[int, int, int], ...]
     """(signal, first lag, taps) for each drive."""
+    echoes: tuple[int, ...] = ()
+    """Outputs that only repeat another; see `twins`. The slopes in their past are held at zero."""
 
     @classmethod
     def around(cls, block: Block) -> "Structure":
@@ -35,6 +37,11 @@ class Structure:
     def fed_back(self) -> int:
         """How many of the terms are outputs. They come first, oldest lag first."""
         return self.order * len(self.outputs)
+
+    @property
+    def muted(self) -> np.ndarray:
+        """Which terms are echoes."""
+        return np.isin(self.terms[:, 0], self.echoes)
 
     @property
     def terms(self) -> Ints:

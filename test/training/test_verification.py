@@ -9,7 +9,9 @@ import pytest
 from sddpc_ros import InputError, verify
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.training import train as training
-from sddpc_ros.training.verification import Failure, Findings, runs_needed
+from sddpc_ros.training.margins import declared_loads
+from sddpc_ros.training.trial import Trials
+from sddpc_ros.training.verification import Failure, Findings, draw, runs_needed
 from sddpc_ros.training.widening import widened
 
 
@@ -53,6 +55,20 @@ def test_training_verifies_enough_runs_and_says_on_what(controller):
     assert verification.runs in [runs_needed(0.01, 0.999, attempt) for attempt in range(1, 6)]
     assert verification.failed_runs == 0
     assert "learned model, not on the plant" in verification.statement
+
+
+def test_the_whole_load_often_strikes_while_an_output_sits_at_its_limit(controller):
+    stored, struck = controller.stored, 0
+    model, design = stored.identified.model, stored.design
+    trials, whole = Trials(stored.problem, model, design), declared_loads(stored.problem, model)
+    low, high = design.limits.targets()
+    for run in range(60):
+        scenario, rng = draw(trials, design, (0, run))
+        outputs = trials.outputs(scenario, rng)[:-1]
+        arriving = np.isclose(np.abs(np.diff(scenario.loads, axis=0)), whole).all(axis=1)
+        at_a_limit = (np.minimum(outputs - low, high - outputs) < 0.05).any(axis=1)
+        struck += (arriving & at_a_limit).sum()
+    assert struck >= 20
 
 
 def test_nonsense_accuracy_is_refused(controller):
