@@ -13,7 +13,7 @@ from sddpc_ros.model.corners import Corners
 from sddpc_ros.model.dataset import Dataset
 from sddpc_ros.model.ladder import polish, score
 from sddpc_ros.model.lags import Reach, linear_fit
-from sddpc_ros.model.narx import UNSTABLE
+from sddpc_ros.model.narx import INTEGRATING
 from sddpc_ros.model.predictor import NOISY_MEMORY, Parameters, Predictor
 from sddpc_ros.model.race import Layout
 from sddpc_ros.model.refine import Fit
@@ -52,8 +52,9 @@ def challenge(
     each_model = (outputs + 1) * (len(structure.terms) + 1)
     affordable = len(data) * outputs // (_VALUES_PER_PARAMETER * each_model)
     count = size or min(affordable, MOST_LOCAL_MODELS)
-    unstable = any(ranked[0].entry.fits(1)[_FOLD].radius > UNSTABLE for ranked in layout)
-    if found < _CURVED or count < found or outputs > _MOST_OUTPUTS or unstable:
+    # Free errors say little of a plant that does not settle: any bias adds up.
+    restless = any(ranked[0].entry.fits(1)[_FOLD].radius > INTEGRATING for ranked in layout)
+    if found < _CURVED or count < found or outputs > _MOST_OUTPUTS or restless:
         return None
     fit = dense_fit(data, structure, aim, count, _FOLD, 0.25 * allowance, seed)
     errors = [_free_error(data, each) * len(each.structure.outputs) / outputs for each in winners]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.model.narx import Model
+from sddpc_ros.model.narx import INTEGRATING, Model
 from sddpc_ros.nmpc import cells
 from sddpc_ros.nmpc.gains import VelocityForm
 from sddpc_ros.stf.clusters import gates_around, k_means
@@ -31,7 +31,11 @@ class Points:
 
     @property
     def unstable(self) -> bool:
-        return bool(np.abs(responses.poles(self.typical)).max() > _UNSTABLE)
+        """A double integrator counts: it too can only be logged under feedback."""
+        radius = float(np.abs(responses.poles(self.typical)).max())
+        return radius > _UNSTABLE or (
+            radius > INTEGRATING and responses.gathers_speed(self.typical)
+        )
 
     @property
     def treacherous(self) -> np.ndarray:

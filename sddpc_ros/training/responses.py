@@ -12,6 +12,7 @@ _RUNG = 2.0
 _ROBUST_FACTORS = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)
 _STABLE = 1.01
 _WRONG_WAY = 0.05
+_SPELL, _GATHERED = 60, 1.5
 _START, _BARELY = 3, 0.2
 
 
@@ -51,6 +52,13 @@ def runs_away(form: VelocityForm) -> np.ndarray:
     values, vectors = np.linalg.eig(form.transition[: form.state_count, : form.state_count])
     shares = np.abs(vectors[: len(form.transition) - form.state_count, np.abs(values) > 1 + 1e-6])
     return np.asarray((shares > 1e-3 * shares.max(axis=0, initial=0.0)).any(axis=1))
+
+
+def gathers_speed(form: VelocityForm) -> bool:
+    """Whether a step of an input keeps some output accelerating, as it does a rolling ball."""
+    speeds = np.abs(np.diff(open_loop(form, 2 * _SPELL + 1), axis=0)[..., : form.control.shape[1]])
+    early, late = speeds.reshape(2, _SPELL, *speeds.shape[1:]).max(axis=(1, 3))
+    return bool((late > _GATHERED * early).any())
 
 
 def poles(form: VelocityForm) -> np.ndarray:
