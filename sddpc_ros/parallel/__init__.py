@@ -27,7 +27,7 @@ def run_all(
     jobs, kept = jobs_for(function, tasks), _kept.get()
     results = kept.recall(jobs) if kept else {}
     if results:
-        progress.note(f"{label}: {len(results)} of {len(jobs)} tasks are kept from an earlier run.")
+        progress.note(f"{label}: {len(results)} of {len(jobs)} tasks were done before.")
     waiting = {number: job for number, job in enumerate(jobs) if number not in results}
     run = _runner.get() if len(waiting) > 1 else cores.run
     with closing(run(waiting)) as finished:

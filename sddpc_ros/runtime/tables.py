@@ -29,6 +29,8 @@ _SMALL_OF_RANGE, _SMALL_OF_RATE = 0.05, 0.4
 _SET_POINT_REACH = 0.5
 _STIRRED, _FULL_STIR = 0.05, 3.0
 """A nonlinear model's retreat for each unit of stir, and the stir that the largest blow takes."""
+_STIRRED_IF_LINEAR = 0.01
+"""Only where the effects of several inputs must cancel on an output at its limit."""
 _PLAUSIBLE_LOAD = 0.2
 """As a share of the range. It bounds the estimate only where that can take the wrong sign."""
 _REACH = 2.0
@@ -225,7 +227,8 @@ def _barrier(model: Model, inputs: int, design: Design) -> Barrier:
         usual=usual,
         wariness=wariness,
         most_kept=most,
-        stirred=_STIRRED * (not model.linear) + blows / _FULL_STIR,
+        stirred=(_STIRRED_IF_LINEAR * (inputs > 1) if model.linear else _STIRRED)
+        + blows / _FULL_STIR,
         foreign=blows if limits.foreign is None else blows + limits.foreign[limits.given],
         first=first,
         set_points=set_points,

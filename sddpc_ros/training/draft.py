@@ -48,7 +48,7 @@ def draft(
     unstable = places.unstable
     bounds = _bounds(problem, model, covered, unstable)
     tuning = Tuning(problem, model, places, bounds)
-    warnings = feasibility.check_sample_time(tuning)
+    warnings = feasibility.check_sample_time(tuning, len(windows))
 
     loads, actuators = margins.declared_loads(problem, model), tables.actuators(problem, model)
     expected = np.maximum(loads, _USUAL_LOAD * (actuators.high - actuators.low))

@@ -19,7 +19,8 @@ from sddpc_ros.training.tuning import Tuning
 FEWEST_ROWS = 300
 """Margins are quantiles of held-out errors, and fewer samples say little of the rare ones."""
 _FASTEST_GROWTH = 2.5
-_SLOWEST_SETTLING = 400
+_USUAL_ROWS = 3000
+_USUAL_SETTLING, _SLOWEST_SETTLING = 40, 400
 _LEAST_EVIDENCE = 8.0
 """The log-likelihood that knowing an input must gain on held-out data."""
 _WIDE_MARGIN = 0.2
@@ -42,7 +43,7 @@ def check_log(problem: Problem, recordings: Sequence[Recording]) -> None:
         raise InfeasibleError(
             f"Too little data: {len(signals)} samples, where at least {FEWEST_ROWS} are needed. "
             f"Record {(FEWEST_ROWS - len(signals)) * problem.sample_time:g} s more; "
-            f"{3000 * problem.sample_time:g} s in all serves most plants."
+            f"{_USUAL_ROWS * problem.sample_time:g} s in all serves most plants."
         )
     for signal, values in zip(problem.outputs + problem.inputs, signals.T, strict=False):
         if not np.ptp(values):
@@ -62,7 +63,8 @@ def check_held_out(data: Sequence[Stretch]) -> None:
         )
 
 
-def check_sample_time(tuning: Tuning) -> list[str]:
+def check_sample_time(tuning: Tuning, rows: int) -> list[str]:
+    """`rows` is the length of the log."""
     problem, form = tuning.problem, tuning.points.typical
     period, growth = problem.sample_time, np.abs(responses.poles(form)).max()
     steps = np.abs(responses.open_loop(form, tuning.model.depth + 3))[:, :, : len(problem.inputs)]
@@ -76,17 +78,22 @@ def check_sample_time(tuning: Tuning) -> list[str]:
     settling = tuning.settling(tuning.lightest)
     if settling > _SLOWEST_SETTLING and not problem.control.horizon:
         names = ", ".join(each.name for each in problem.tracked or problem.outputs)
+        better = period * settling / _USUAL_SETTLING
+        longer = f"record for {FEWEST_ROWS * better:.0f} s or, better, {_USUAL_ROWS * better:.0f} s"
+        log = "the same log will do" if rows * period >= FEWEST_ROWS * better else longer
         raise InfeasibleError(
             f"The sample time of {period:g} s is too fast: at full effort a large change of "
             f"{names} takes {settling} samples or more, and the guard cannot look so far ahead. "
-            f"Set sample_time to about {period * settling / 40:.2g} s; the same log will do."
+            f"Set sample_time to about {better:.2g} s; {log}."
         )
-    if growth < 0.05:
-        return [
-            f"The outputs settle within one sample of {period:g} s. Limits are kept at the "
-            "samples only: if they matter in between, this sample time is too slow."
-        ]
-    return []
+    sudden = responses.sudden(form, tuning.model.depth)
+    return [
+        f"{output.name} makes its whole answer to an input within one sample of {period:g} s. Its "
+        "limits are kept at the samples only: if it can peak in between, record and run at a "
+        "tenth of this sample time."
+        for output, at_once in zip(problem.outputs, sudden, strict=True)
+        if at_once and (output.min, output.max) != (None, None)
+    ]
 
 
 def idle_inputs(problem: Problem, design: Design, data: Sequence[Stretch]) -> dict[int, str]:
@@ -172,12 +179,14 @@ def check_room(problem: Problem, model: Model, design: Design) -> None:
         width = limits.bounds[1, index] - limits.bounds[0, index]
         if needed[index] >= width:
             scale, noise = model.scale[index], np.sqrt(design.noise.sensor[index])
+            loads = [f"{_amount(i.load, i)} on {i.name}" for i in problem.inputs if i.load]
+            load = f" Room for the load of {' and '.join(loads)} is part of that: is it so large?"
             raise NoRoomError(
-                f"The limits of {output.name} are {_amount(width * scale, output)} apart, but "
-                f"noise, model error and load need margins of "
-                f"{_amount(needed[index] * scale, output)} in all (its sensor's noise alone has a "
-                f"spread of {_amount(noise * scale, output)}). Widen the limits, use a quieter "
-                "sensor, record a longer log, or declare a smaller load."
+                f"The limits of {output.name} are {_amount(width * scale, output)} apart, but it "
+                f"needs margins of {_amount(needed[index] * scale, output)} in all, for model "
+                f"error and a sensor noise with a spread of {_amount(noise * scale, output)}."
+                f"{load * bool(loads)} Widen the limits, record a longer log, or use a quieter "
+                "sensor."
             )
 
 

@@ -13,6 +13,7 @@ _ROBUST_FACTORS = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)
 _STABLE = 1.01
 _WRONG_WAY = 0.05
 _SPELL, _GATHERED = 60, 1.5
+_WHOLE = 0.9
 _START, _BARELY = 3, 0.2
 
 
@@ -59,6 +60,13 @@ def gathers_speed(form: VelocityForm) -> bool:
     speeds = np.abs(np.diff(open_loop(form, 2 * _SPELL + 1), axis=0)[..., : form.control.shape[1]])
     early, late = speeds.reshape(2, _SPELL, *speeds.shape[1:]).max(axis=(1, 3))
     return bool((late > _GATHERED * early).any())
+
+
+def sudden(form: VelocityForm, depth: int) -> np.ndarray:
+    """For each output, whether one sample holds all of its largest answer to a step of an input."""
+    steps = open_loop(form, depth + _SPELL)[..., : form.control.shape[1]]
+    changes = np.abs(np.diff(steps, axis=0, prepend=0.0))
+    return np.asarray(changes.max(axis=(0, 2)) > _WHOLE * np.abs(steps).max(axis=(0, 2)))
 
 
 def poles(form: VelocityForm) -> np.ndarray:

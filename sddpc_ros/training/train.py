@@ -67,7 +67,7 @@ def train(
         if done or attempt == attempts_before + ATTEMPTS:
             break
         widened_for_near_misses |= verdict.passed
-        outcome = f"{verdict.failed_runs} runs passed" if found.failures else "Some runs came near"
+        outcome = f"{verdict.failed_runs} of them broke" if found.failures else "Some came near"
         progress.note(f"{outcome} a limit. Widening its margin.")
         try:
             wider = with_usable_rests(problem, model, widening.widened(design, found, failures))

@@ -29,6 +29,10 @@ def with_limits(low, high):
     return problem
 
 
+def with_load(load):
+    return LAG | {"inputs": {"power": {"min": -1, "max": 1, "load": load}}}
+
+
 @pytest.mark.parametrize(
     ("problem", "log", "words"),
     [
@@ -38,9 +42,10 @@ def with_limits(low, high):
         (with_limits(-0.05, 0.05), lag_log(noise=0.05), "limits of level are 0.1 m apart.*Widen"),
         (LAG, lag_log(size=0.1, noise=0.001), "level, -0.8 m, lies 0.7.* beyond the data"),
         (with_limits(2, 3), lag_log(), "level.*(outside|beyond the data)"),
-        (LAG, lag_log(3000, 0.9995, noise=1e-4, hold=300), "too fast.*sample_time to about"),
+        (LAG, lag_log(3000, 0.9995, noise=1e-4, hold=300), "too fast.*to about.*record for"),
+        (with_load(0.9), lag_log(pole=0.5), "limits of level.*load of 0.9 on power"),
     ],
-    ids=["short", "still", "no effect", "noisy", "far limit", "no rest", "fast"],
+    ids=["short", "still", "no effect", "noisy", "far limit", "no rest", "fast", "load"],
 )
 def test_the_message_names_signal_amount_and_cure(problem, log, words, tmp_path):
     with pytest.raises(InfeasibleError, match=words):
@@ -67,6 +72,15 @@ def test_a_spare_input_without_effect_is_named_and_held():
     power, fan = controller.step([0], [0.5]).u
     assert power > 0.5
     assert fan == pytest.approx(0.5, abs=0.01)
+
+
+def test_only_the_output_that_answers_within_a_sample_gets_a_note():
+    problem, log = copy.deepcopy(LAG) | {"control": {"samples": 3000}}, lag_log()
+    problem["outputs"]["current"] = {"max": 1.5}
+    noise = np.random.default_rng(1).normal(0, 0.005, 800)
+    log["current"] = np.append(0, log["power"][:-1]) + noise
+    notes = [each for each in train(problem, log).stored.training.warnings if "within one" in each]
+    assert [note.split()[0] for note in notes] == ["current"]
 
 
 def test_a_model_of_other_signals_is_refused(mixer_file):

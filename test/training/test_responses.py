@@ -40,3 +40,19 @@ def test_the_backup_law_is_slowed_only_where_haste_gains_nothing():
         False,
         True,
     ]
+
+
+@pytest.mark.parametrize(
+    ("poles", "dead_time", "gathers"),
+    [
+        ([1, 1], 0, True),
+        ([1, 0.997], 2, True),
+        ([1, 0.94], 30, False),
+        ([1.002], 0, False),
+        ([0.99 * np.exp(0.2j), 0.99 * np.exp(-0.2j)], 0, False),
+    ],
+    ids=["double integrator", "with friction", "integrator", "misfitted one", "resonance"],
+)
+def test_only_a_plant_that_keeps_accelerating_gathers_speed(poles, dead_time, gathers):
+    form = form_of(-np.poly(poles)[1:].real, [0] * dead_time + [0.01])
+    assert responses.gathers_speed(form) == gathers
