@@ -30,7 +30,7 @@ def with_limits(low, high):
 
 
 def with_load(load):
-    return LAG | {"inputs": {"power": {"min": -1, "max": 1, "load": load}}}
+    return with_limits(-0.3, 0.3) | {"inputs": {"power": {"min": -1, "max": 1, "load": load}}}
 
 
 @pytest.mark.parametrize(
