@@ -114,6 +114,7 @@ setup(
             "mypy",
             "psutil",
             "pytest",
+            "pytest-xdist",
             "ruff",
             "types-jsonschema",
             "types-PyYAML",

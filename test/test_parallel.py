@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 import psutil
 import pytest
+from joblib.externals import loky
 
 from sddpc_ros import parallel, stored
 from sddpc_ros.errors import InputError
@@ -44,6 +45,8 @@ def chores(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
         patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+        # Idle workers of earlier tests have the old path.
+        loky.get_reusable_executor().shutdown(kill_workers=True)
         yield __import__("chores")
 
 
