@@ -142,6 +142,8 @@ class State:
     """A running mean of the inputs."""
     retreat: Floats
     """What `kernel.stir` adds to each side's margin."""
+    clashes: Floats
+    """A fading count of the times that the guard has overruled the plan by far."""
     excess: Floats
     """By how much the guard's last trial passes each tightened limit at each step."""
     allowed: Floats
@@ -150,6 +152,8 @@ class State:
     status: int = 0
     distrust: int = 0
     """The samples for which proposals are still held to small moves."""
+    restraint: int = 0
+    """The same for the controller's own plan."""
     proposer: int = 0
     """Whose input the guard is checking."""
     prepared: int = 0
@@ -210,6 +214,7 @@ def new_state(c: Constants) -> State:
         set_point=np.zeros(outputs),
         lately=np.zeros(inputs),
         retreat=np.zeros(sides),
+        clashes=np.zeros(1),
         excess=np.zeros(excesses),
         allowed=np.zeros(excesses),
         excused=np.zeros(excesses, np.int64),

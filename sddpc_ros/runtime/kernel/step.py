@@ -61,7 +61,7 @@ def reset(c: Constants, s: State) -> int:
         if not abs(s.port.disturbances[i]) < FAR:
             s.port.disturbances[i] = c.mean[c.outputs + c.inputs + i]
             s.estimate.primed = _BUT_FOR_DISTURBANCES if s.estimate.primed > 0 else 0
-    s.status, s.distrust = 0, 0
+    s.status, s.distrust, s.restraint = 0, 0, 0
     return 0
 
 

@@ -2,6 +2,9 @@
 
 One that had to be overruled by far is held to small moves for a while, and must leave more room.
 Else it would rush at the limit again and again, in motion more violent than any log holds.
+
+Behind a long dead time, the controller's own plan is held back likewise once it clashes with the
+guard repeatedly. The two would shake the inputs between them for as long as the reference stays.
 """
 
 import numpy as np
@@ -26,14 +29,16 @@ def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) 
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
     if not foreign:
         s.distrust = 0
+        if s.restraint > 0:
+            reach[:] = np.minimum(reach, _share(s.restraint) * c.boldest)
+            s.restraint -= 1
     else:
         _keep_to_trusted(c, s, inputs, last)
         s.proposer = DOUBTED if s.distrust > 0 or outside else FOREIGN
         if s.proposer == DOUBTED:
             guard.renew_set_point(c, s)
         if s.distrust > 0:
-            share = min(_FIRST_SHARE + _REGAINED * (_DISTRUST - s.distrust), 1.0)
-            reach[:] = np.minimum(reach, share * c.boldest)
+            reach[:] = np.minimum(reach, _share(s.distrust) * c.boldest)
             s.distrust -= 1
     if (abs(inputs - last) - reach).max() > 0.0:
         _hold_back(c, s, inputs, last, reach)
@@ -44,7 +49,15 @@ def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) 
     overruled = abs(inputs - asked).sum() > 0.0
     if overruled and (abs(inputs - proposed) - 2.0 * c.boldest).max() > 0.0:
         s.distrust = _DISTRUST
+        if not (foreign or c.filter.prompt):
+            s.clashes[0] += 1.0
+            if s.clashes[0] > stir.FEW_CLASHES:
+                s.restraint = _DISTRUST
     return at_risk
+
+
+def _share(left: int) -> float:
+    return min(_FIRST_SHARE + _REGAINED * (_DISTRUST - left), 1.0)
 
 
 def _keep_to_trusted(c: Constants, s: State, inputs: Floats, last: Floats) -> None:
