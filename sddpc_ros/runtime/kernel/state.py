@@ -153,7 +153,7 @@ class State:
     distrust: int = 0
     """The samples for which proposals are still held to small moves."""
     restraint: int = 0
-    """The same for the controller's own plan."""
+    """The same for the controller's own plan. A gate checks both in one sample."""
     proposer: int = 0
     """Whose input the guard is checking."""
     prepared: int = 0

@@ -29,17 +29,13 @@ def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) 
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
     if not foreign:
         s.distrust = 0
-        if s.restraint > 0:
-            reach[:] = np.minimum(reach, _share(s.restraint) * c.boldest)
-            s.restraint -= 1
+        s.restraint = _shorten(c, reach, s.restraint)
     else:
         _keep_to_trusted(c, s, inputs, last)
         s.proposer = DOUBTED if s.distrust > 0 or outside else FOREIGN
         if s.proposer == DOUBTED:
             guard.renew_set_point(c, s)
-        if s.distrust > 0:
-            reach[:] = np.minimum(reach, _share(s.distrust) * c.boldest)
-            s.distrust -= 1
+        s.distrust = _shorten(c, reach, s.distrust)
     if (abs(inputs - last) - reach).max() > 0.0:
         _hold_back(c, s, inputs, last, reach)
     asked = inputs.copy()
@@ -56,8 +52,13 @@ def check(c: Constants, s: State, inputs: Floats, foreign: bool, outside: bool) 
     return at_risk
 
 
-def _share(left: int) -> float:
-    return min(_FIRST_SHARE + _REGAINED * (_DISTRUST - left), 1.0)
+def _shorten(c: Constants, reach: Floats, left: int) -> int:
+    """Cut `reach` to a small move while samples are `left`. Return those left after this one."""
+    if left <= 0:
+        return 0
+    share = min(_FIRST_SHARE + _REGAINED * (_DISTRUST - left), 1.0)
+    reach[:] = np.minimum(reach, share * c.boldest)
+    return left - 1
 
 
 def _keep_to_trusted(c: Constants, s: State, inputs: Floats, last: Floats) -> None:
