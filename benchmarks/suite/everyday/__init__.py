@@ -1,0 +1,1 @@
+"""Plants with the logs that their owners already have: `python -m benchmarks.suite.everyday`."""
