@@ -58,9 +58,9 @@ def main(count: int, runs: tuple[int, ...]) -> None:
 
     def verified(number: int) -> None:
         accuracy = 1 - (1 - verification.CONFIDENCE) ** (1 / (number - 0.5))
-        verdict = verification.verify(*given, 0, accuracy)[0]
+        verdict = verification.verify(file.problem, file.identified, file.design, 0, accuracy)[0]
         if verdict.failed_runs:
-            click.echo(f"{verdict.failed_runs:,} of {verdict.runs:,} runs passed a limit.")
+            click.echo(f"{verdict.failed_runs:,} of {verdict.runs:,} runs violated a limit.")
 
     def measure(place: str) -> None:
         labels.label(*given, 5000, (0,))  # Starts the workers, and compiles.

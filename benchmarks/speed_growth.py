@@ -12,6 +12,7 @@ import click
 import numpy as np
 
 from sddpc_ros.bench.speed import ours, plants
+from sddpc_ros.design.horizon import Terminal
 from sddpc_ros.export.sources import state_bytes
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.nmpc import cells
@@ -35,12 +36,11 @@ def with_local_models(file: Stored, factor: int) -> Stored:
 
 
 def with_horizon(file: Stored, factor: int) -> Stored:
-    """The plan and the guard look further ahead. Only the last knot moves."""
+    """The plan looks further ahead. Only the last knot moves."""
     design, knots = file.design, file.design.horizon.knots.copy()
     knots[-1] *= factor
     horizon = replace(design.horizon, steps=design.horizon.steps * factor, knots=knots)
-    longer = replace(design, horizon=horizon, lookahead=design.lookahead * factor)
-    return replace(file, design=longer)
+    return replace(file, design=replace(design, horizon=horizon))
 
 
 def with_signals(file: Stored, copies: int) -> Stored:
@@ -67,7 +67,7 @@ def with_signals(file: Stored, copies: int) -> Stored:
         arrays = {key: x for key, x in vars(record).items() if isinstance(x, np.ndarray)}
         return replace(record, **{key: np.tile(x, copies) for key, x in arrays.items()})
 
-    state, past = places(cells.state_cells), places(tables.policy_cells)
+    past = places(tables.policy_cells)
     moving = places(lambda x, n: cells.state_cells(x, n)[cells.terminal_cells(x, n)])
     ends = _joined(moving, r)
     previews = [r] * len(tables.preview_steps(d.horizon.steps, model, m))
@@ -76,24 +76,31 @@ def with_signals(file: Stored, copies: int) -> Stored:
     laws = _spread(d.policy.local_models, plan, features)
     laws[:, -1] /= copies
     gates = _spread(d.policy.gates[:, None], np.zeros((copies, 1), int), features)[:, 0] / copies
-    axes = {"motion": (u, state), "drift": (u, state), "error": (u, y), "stop": (y, state)}
-    gains = {
-        k: _spread(getattr(d.gains, k), *x) for k, x in (axes | {"terminal": (ends, ends)}).items()
-    }
+    terminal = Terminal(
+        np.zeros((len(d.terminal.gates), len(origin) + 1)),
+        _spread(d.terminal.stop, y, moving),
+        _spread(d.terminal.root, ends, ends),
+    )
     by_kind = np.concatenate([np.tile(np.arange(m), copies), m + np.tile(np.arange(p), copies)])
     jumps = {key: getattr(d.noise, key)[by_kind] for key in ("jump", "largest_jump")}
     design = replace(
         d,
         noise=replace(tiled(d.noise), **jumps),
         horizon=tiled(d.horizon),
-        gains=replace(d.gains, gates=np.zeros((len(d.gains.gates), len(origin) + 1)), **gains),
+        terminal=terminal,
+        inputs=replace(tiled(d.inputs), spare=np.kron(np.eye(copies), d.inputs.spare)),
         limits=tiled(d.limits),
         policy=Stf(laws, gates),
         covered=d.covered[:, origin],
         rests=d.rests[:, origin],
-        surprises=replace(tiled(d.surprises), violence=d.surprises.violence),
-        drift_tolerance=None,
-        misfit=None,
+        travel=np.tile(d.travel, copies),
+        drift_tolerance=np.tile(d.drift_tolerance, (copies, copies)),
+        plausible=replace(
+            tiled(d.plausible),
+            models=(wide,),
+            kinds=np.zeros(1, int),
+            activity=d.plausible.activity,
+        ),
     )
     named = {
         kind: tuple(replace(x, name=f"{x.name}_{n}") for n in range(copies) for x in group)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from sddpc_ros import stored as files
 from sddpc_ros.files import PathLike, check_output
+from sddpc_ros.loading import read_controller
 from sddpc_ros.runtime.controller import Controller
 
 if TYPE_CHECKING:
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
 def load(
     path: PathLike, *, correction: bool = True, guard: bool = True, learn: bool = False
 ) -> Controller:
-    """Open a controller. Without `correction` and `guard` it is the paper's offline policy, to
-    which the verification does not apply.
+    """Open a controller. `guard` is the safety filter on proposals. Without it or the
+    `correction` the controller is not `verified`; without both it is the paper's offline policy.
 
     With `learn`, it replaces itself by better, verified versions as the plant changes, and saves
     them beside `path`. A step may then take as long as a training.
@@ -33,8 +34,8 @@ def load(
     if learn:
         from sddpc_ros.learning.controller import LearningController
 
-        return LearningController(files.read_controller(path), path, correction, guard)
-    return Controller(files.read_controller(path), correction, guard)
+        return LearningController(read_controller(path), path, correction, guard)
+    return Controller(read_controller(path), correction, guard)
 
 
 @dataclass(frozen=True)
@@ -95,15 +96,16 @@ def train(
     model or controller, what `identify` returned, or your own equations. Raises InfeasibleError
     where the task cannot be done.
     """
-    from sddpc_ros.plants.pipeline import controller_for
+    from sddpc_ros.plants.model_source import models_for
     from sddpc_ros.problem.file import read_problem, require_control
+    from sddpc_ros.training.train import train as fit
 
     _check_output(output, problem, logs, model)
     where = str(problem) if _is_path(problem) else "the problem"
     problem = read_problem(problem)
     require_control(problem, where)
     recordings = () if logs is None else _recordings(problem, logs)
-    controller = Controller(controller_for(problem, recordings, model, seed))
+    controller = Controller(fit(problem, *models_for(problem, recordings, model, seed), seed))
     if output is not None and controller.verified:
         controller.save(output)
     return controller
@@ -116,13 +118,12 @@ def verify(
     confidence: float = 0.999,
     seed: int = 0,
 ) -> Verification:
-    """Verify on the learned model again, on runs that training has not seen. See `passed`."""
+    """Verify again, on plants and runs that training has not seen. See `passed`."""
     from sddpc_ros.training.verification import verify as check
 
     stored = _controller(controller).stored
     assert stored.design is not None
-    model = stored.identified.model
-    return check(stored.problem, model, stored.design, seed, accuracy, confidence)[0]
+    return check(stored.problem, stored.identified, stored.design, seed, accuracy, confidence)[0]
 
 
 def simulate(
@@ -139,7 +140,7 @@ def simulate(
 
     `plant` is an object with `reset` and `step`, or a name as on the command line; by default the
     shipped plant of the problem, or else the learned model. `reference` is a file, or an array
-    with one row a sample. `proposals`, one row a sample, are guarded in place of the policy.
+    with one row a sample. `proposals`, one row a sample, are filtered in place of the policy.
     """
     from sddpc_ros.plants import closed_loop
 

@@ -12,6 +12,7 @@ import types
 import typing
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,13 +22,15 @@ from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike, replacing
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 2**30
 MAX_JSON_BYTES = 2**24
 MAX_MEMBERS = 20_000
 _INDEX = "contents.json"
 
 Record = TypeVar("Record")
+Migration = Callable[[int, Any], Any]
+"""From an older format's number and its JSON to the JSON of today."""
 
 
 def write(path: PathLike, record: Any) -> None:
@@ -40,7 +43,7 @@ def write(path: PathLike, record: Any) -> None:
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
 
 
-def read(path: PathLike, kind: type[Record]) -> Record:
+def read(path: PathLike, kind: type[Record], migrate: Migration | None = None) -> Record:
     """Read a dataclass of this kind. Its `__post_init__` may refuse with a ValueError."""
     if not Path(path).is_file():
         cause = "is not a file" if Path(path).exists() else "no such file"
@@ -49,7 +52,10 @@ def read(path: PathLike, kind: type[Record]) -> Record:
         _check_size(path, Path(path).stat().st_size > MAX_BYTES)
         with zipfile.ZipFile(path) as archive:
             members = _Members(archive)
-            return _decode(_contents(path, members), kind, members, "contents")
+            version, contents = _contents(path, members)
+            if migrate and version < FORMAT:
+                contents = migrate(version, contents)
+            return _decode(contents, kind, members, "contents")
     except InputError:
         raise
     except PermissionError as error:
@@ -89,7 +95,7 @@ def _check_size(path: PathLike, too_large: bool) -> None:
         )
 
 
-def _contents(path: PathLike, members: _Members) -> Any:
+def _contents(path: PathLike, members: _Members) -> tuple[int, Any]:
     sizes = {name: member.file_size for name, member in members.left.items()}
     _check_size(path, len(sizes) > MAX_MEMBERS or sum(sizes.values()) > MAX_BYTES)
     if _INDEX not in sizes:
@@ -106,7 +112,7 @@ def _contents(path: PathLike, members: _Members) -> Any:
             f"{path}: has format {version}, newer than format {FORMAT} of this release. "
             "Upgrade sddpc_ros."
         )
-    return index.get("contents")
+    return version, index.get("contents")
 
 
 def _encode(value: Any, members: dict[str, bytes]) -> Any:

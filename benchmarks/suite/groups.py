@@ -29,11 +29,11 @@ class Group(NamedTuple):
 PARTS = {
     "alone": ("Policy alone", False, False, False),
     "corrected": ("With correction", False, True, False),
-    "whole": ("With correction and guard", False, True, True),
+    "whole": ("With correction and filter", False, True, True),
     "linear_alone": ("Linear policy alone", True, False, False),
-    "linear_whole": ("Linear policy, correction and guard", True, True, True),
+    "linear_whole": ("Linear policy, correction and filter", True, True, True),
 }
-"""Each variant's title, and whether it has a linear policy, the correction and the guard."""
+"""Each variant's title, and whether it has a linear policy, the correction and the filter."""
 
 
 def _parts(trial: Trial) -> list[float | None]:

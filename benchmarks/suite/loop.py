@@ -47,7 +47,7 @@ def run(case: Case, driver: Driver, reference: Floats, seed: int = 0, **plant_ke
 
 
 def product(controller: Any, proposals: Floats | None = None) -> Driver:
-    """A `Controller`, which guards the rows of `proposals` where they are given."""
+    """A `Controller`, which filters the rows of `proposals` where they are given."""
 
     def start(plant: Simulated, outputs: Floats, inputs: Floats) -> Law:
         controller.reset(outputs, inputs, plant.disturbances if controller.disturbances else None)

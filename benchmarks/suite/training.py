@@ -17,10 +17,20 @@ from sddpc_ros.logs.recording import Recording
 from sddpc_ros.logs.write import write_log
 from sddpc_ros.problem.file import read_problem
 
+_PACKAGES = (
+    "stf",
+    "model",
+    "design",
+    "identification",
+    "nmpc",
+    "runtime",
+    "simulation",
+    "training",
+)
 TRAINING = (
     "sddpc_ros/api.py",
     "sddpc_ros/plants/model_source.py",
-    *(f"sddpc_ros/{name}/**/*.py" for name in ("stf", "model", "nmpc", "runtime", "training")),
+    *(f"sddpc_ros/{name}/**/*.py" for name in _PACKAGES),
 )
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sddpc_ros import progress, stored
+from sddpc_ros import loading, progress
 from sddpc_ros.cli.common import PATH, finish, json_option
 from sddpc_ros.cli.up import namespace_option, params_option
 from sddpc_ros.nodes import graph, messages
@@ -27,7 +27,7 @@ def command(file: Path, params_file: Path | None, namespace: str, as_json: bool)
     findings, region = [], {}
     if refusal := SafeInput(rig.problem).refusal():
         findings.append(Finding(FAILED, "safe", refusal))
-    if graph.is_stored(file) and (contents := stored.read(file)).design:
+    if graph.is_stored(file) and (contents := loading.read(file)).design:
         region = Controller(contents).region
         if not contents.verified:
             findings.append(Finding(FAILED, str(file), "is not verified. See `sddpc verify`."))

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from sddpc_ros import stored
+from sddpc_ros import loading
 from sddpc_ros.cli.common import PATH, finish, json_option
 from sddpc_ros.cli.up import namespace_option, params_option
 from sddpc_ros.files import check_output
@@ -46,7 +46,7 @@ def command(
     from sddpc_ros.logs.read import read_logs
     from sddpc_ros.logs.reference import read_reference
 
-    rehearsal = Rehearsal(Controller(stored.read_controller(file)))
+    rehearsal = Rehearsal(Controller(loading.read_controller(file)))
     problem = rehearsal.controller.problem
     if output:
         check_output(output, filter(None, (file, *logs, reference, params_file)))

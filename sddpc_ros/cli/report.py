@@ -19,13 +19,13 @@ def command(file: Path, run_file: Path | None, output: Path | None, as_json: boo
 
     FILE is a model, a controller, or a run's CSV, such as a flight log.
     """
-    from sddpc_ros import stored
+    from sddpc_ros import loading
     from sddpc_ros.report import build, runs
 
     output = output or Path("report.html")
     check_output(output, [file, run_file or file])
     if file.suffix.lower() != ".csv":
-        kept = stored.read(file)
+        kept = loading.read(file)
         run = runs.read_run(run_file, kept.problem) if run_file else None
         verdict = build.write_report(output, kept, run)
     elif run_file:

@@ -38,7 +38,7 @@ NMPC_METHODS = ("rcbf", "tube")
 @click.option("--steps", type=click.IntRange(1, MOST_STEPS), help="Default: the whole reference.")
 @click.option("--preview/--no-preview", default=True, help="Show the coming references.")
 @click.option("--correction/--no-correction", default=True, help="Correct the policy online.")
-@click.option("--guard/--no-guard", default=True, help="Check each input against the backup law.")
+@click.option("--guard/--no-guard", default=True, help="Use the safety filter on proposals.")
 @click.option("--nmpc", type=click.Choice(NMPC_METHODS), help="Drive by this NMPC, not the policy.")
 @click.option("-o", "--output", type=PATH, help="Write the run as CSV, for `sddpc report --run`.")
 @seed_option

@@ -59,7 +59,7 @@ def verdict(stored: Stored) -> str:
     lines = [f"  {key:<{width}}  {value}" for key, value in chosen.items()]
     lines += [f"Note: {warning}" for warning in training.warnings]
     lines += [training.verification.statement, *training.verification.failures]
-    if not training.verification.passed:
+    if training.verification.failed_runs:
         lines.append(
             "Record more data near those places, or widen the limits, or declare a smaller load."
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from sddpc_ros import progress, stored
+from sddpc_ros import loading, progress, stored
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
 from sddpc_ros.cli.scale import scheduler_option
 from sddpc_ros.files import check_output
@@ -30,7 +30,7 @@ def command(
     from sddpc_ros.learning.versions import Versions
     from sddpc_ros.logs.read import read_logs
 
-    old, versions = stored.read_controller(file), Versions(file)
+    old, versions = loading.read_controller(file), Versions(file)
     check_output(output or versions.folder / "next.sddpc", [file, *logs])
     read = read_logs(old.problem, list(logs))
     for note in read.notes:

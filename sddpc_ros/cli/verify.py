@@ -1,4 +1,4 @@
-"""`sddpc verify`: fresh random runs of a controller on its learned model."""
+"""`sddpc verify`: fresh random runs of a controller on plants that its log cannot rule out."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -25,7 +25,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
     type=_SHARE,
     default=ACCURACY,
     show_default=True,
-    help="The share of runs that may pass a limit.",
+    help="The share of runs that may violate a limit.",
 )
 @click.option(
     "--confidence",
@@ -38,7 +38,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @seed_option
 @json_option
 def command(file: Path, accuracy: float, confidence: float, seed: int, as_json: bool) -> None:
-    """Verify a controller again, on its learned model. The file is not changed."""
+    """Verify a controller again, on plants that its log cannot rule out. The file is kept."""
     result = api.verify(file, accuracy=accuracy, confidence=confidence, seed=seed)
-    text = "\n".join([result.statement, *result.failures, *[_ADVICE] * (not result.passed)])
+    text = "\n".join([result.statement, *result.failures, *[_ADVICE] * (result.failed_runs > 0)])
     finish(text, {"verified": result.passed} | asdict(result), as_json, result.passed)

@@ -1,6 +1,5 @@
 """The text of `controller.h` and `controller.c`."""
 
-import re
 import textwrap
 from dataclasses import replace
 
@@ -20,38 +19,19 @@ from sddpc_ros.runtime.translate.program import Program
 from sddpc_ros.runtime.translate.values import REAL
 
 _ENTRIES = (step.reset, step.observe, step.decide, step.decide_on_proposal)
-_SEARCHES = ("planner", "guard")
-"""They share their memory: see `State.prepared`."""
 _VERDICTS = {
-    True: " * It passed its verification, on the learned model.",
+    True: " * It passed its verification, on plants that its log cannot rule out.",
     False: " * NOT VERIFIED: it did not pass its verification, and may not keep its limits.",
 }
 
 
 def state_bytes(controller: Controller, single: bool) -> int:
-    def size(fields: list[layout.Field]) -> int:
-        return sum(np.size(f.value) * (8 if f.kind == REAL and not single else 4) for f in fields)
-
-    lasting, rooms = _parted(controller)
-    return size(lasting) + max(map(size, rooms.values())) + 4
-
-
-def _parted(controller: Controller) -> tuple[list[layout.Field], dict[str, list[layout.Field]]]:
-    """The members of the state that last, and those of each search."""
     fields = layout.members(controller.engine.state, mutable=True)
-    rooms = {name: [f for f in fields if f.name.startswith(f"{name}_")] for name in _SEARCHES}
-    return [f for f in fields if f.name.partition("_")[0] not in rooms], rooms
+    return 4 + sum(np.size(f.value) * (8 if f.kind == REAL and not single else 4) for f in fields)
 
 
 def _members(controller: Controller, real: str) -> str:
-    lasting, rooms = _parted(controller)
-    structs = "".join(
-        f"struct {{\n{layout.declarations(fields, real)}}} {name};\n"
-        for name, fields in rooms.items()
-    )
-    return f"    union {{\n{textwrap.indent(structs, ' ' * 8)}    }} room;\n" + layout.declarations(
-        lasting, real
-    )
+    return layout.declarations(layout.members(controller.engine.state, mutable=True), real)
 
 
 def header(controller: Controller, prefix: str, single: bool) -> str:
@@ -116,7 +96,7 @@ def source(controller: Controller, prefix: str, single: bool) -> str:
         constants="".join(
             wrapped(f".{field.name} = {layout.initialiser(field.value, single)},") for field in used
         ),
-        kernel=re.sub(rf"\bs->({'|'.join(_SEARCHES)})_", r"s->room.\1.\1_", program.text),
+        kernel=program.text,
         disturbances="s->port_disturbances" if controller.disturbances else "NULL",
         reference_row="s->port_reference[k]" if controller.tracked else "NULL",
         **entries,

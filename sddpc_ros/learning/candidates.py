@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sddpc_ros.identification.held_out import Stretch, stretches
 from sddpc_ros.learning import episode, scaling
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.learning.judge import Comparison, Judge, last_part, warm_up
@@ -14,7 +15,6 @@ from sddpc_ros.model.refit import refit
 from sddpc_ros.model.streaming import StreamingModel
 from sddpc_ros.stf.streaming import Options
 from sddpc_ros.stored import Stored
-from sddpc_ros.training.held_out import Stretch, stretches
 
 NOTICED, CLEAR = 0.9, 0.75
 """The share of the squared error that a model may leave: after an alarm, and without one."""

@@ -75,7 +75,7 @@ class LearningController(Controller):
             new.observe(*row)
         state = new.engine.state
         state.port.applied[:], state.port.disturbances[:] = old.port.applied, old.port.disturbances
-        state.set_point[:], state.last[:] = old.set_point, old.last
+        state.last[:] = old.last
         self._running = new
         self._learner.running(stored)
         change = stored.history[-1]

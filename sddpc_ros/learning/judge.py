@@ -3,7 +3,7 @@
 The estimator takes up loads and filters the sensors' noise, so neither counts for or against it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,8 @@ import numpy as np
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.model.narx import Model
+from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stored import Stored
-from sddpc_ros.training.loop import Stepper
 
 _WARM_UP = 10
 _FEWEST_ROWS = 6
@@ -30,17 +30,6 @@ def warm_up(model: Model) -> int:
 def tempered(errors: Floats) -> Floats:
     """Squared, a large error counts by its size: a few samples in a corner must not decide."""
     return errors / (1 + (errors / _LARGE) ** 2) ** 0.25
-
-
-def follow(stepper: Stepper, signals: Floats) -> Iterator[tuple[int, int]]:
-    """Let the estimator observe standard signals. Yield each row's number and status."""
-    port, c = stepper.port, stepper.constants
-    outputs, inputs, disturbances = np.split(signals, [c.outputs, c.outputs + c.inputs], axis=1)
-    stepper.rest(signals[0])
-    for row in range(1, len(signals)):
-        port.outputs[:], port.applied[:] = outputs[row], inputs[row - 1]
-        port.disturbances[:] = disturbances[row]
-        yield row, stepper.observe()
 
 
 class Judge:
@@ -68,7 +57,7 @@ class Judge:
         estimate = stepper.state.estimate
         for signals, scored in zip(self._signals, self._scored, strict=True):
             errors, doubted = np.zeros((2, len(signals), count))
-            for row, _ in follow(stepper, signals):
+            for row, _ in stepper.follow(signals):
                 errors[row], doubted[row] = estimate.innovation, estimate.doubted
             # A sample too far off to be believed counts as the largest that would have been.
             ignored = (errors == 0) & (doubted > 0)

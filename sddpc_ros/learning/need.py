@@ -4,7 +4,6 @@ import numpy as np
 
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.kernel.entries import converge
-from sddpc_ros.runtime.kernel.step import GUARD
 from sddpc_ros.runtime.status import Status
 
 _HIGH = 0.35
@@ -18,13 +17,11 @@ def residual(controller: Controller) -> float:
     """Plan for the sample just observed, and return the KKT residual as the move that is still
     missing from the corrected input.
 
-    The guard is left out and the plan put back, so that a `decide` after this is as without it.
+    The plan is put back, so that a `decide` after this is as without it.
     """
     state = controller.engine.state
     before = state.plan.copy()
-    guarded, state.port.options[GUARD] = state.port.options[GUARD], 0
     controller.decide()
-    state.port.options[GUARD] = guarded
     corrected = state.plan.copy()
     controller.engine.bind(converge)()
     left = float(np.abs(state.plan - corrected)[: len(controller.inputs)].max())

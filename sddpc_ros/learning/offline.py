@@ -11,8 +11,8 @@ from sddpc_ros.learning.update import Outcome, is_foreign, update
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.status import Status
+from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stored import Stored
-from sddpc_ros.training.loop import Stepper
 
 _MOST_ROWS = 6000
 _FEWEST_SCORED = 30
@@ -54,7 +54,7 @@ def _replayed(stored: Stored, recordings: Sequence[Recording]) -> tuple[list[Epi
         reference = recording.outputs[:, tables.tracked(problem)]
         each = Episode(start, recording.signals, reference, np.zeros(len(recording), bool))
         each, errors = episode.without_stale(each, stale), state.drift.errors.copy()
-        for row, status in judge.follow(stepper, model.standardise(each.signals)):
+        for row, status in stepper.follow(model.standardise(each.signals)):
             if row == 1:
                 state.drift.errors[:] = errors
             each.foreign[row] = is_foreign(problem, each.signals[row], status)

@@ -7,22 +7,22 @@ from datetime import datetime, timezone
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
 from sddpc_ros.errors import InfeasibleError
+from sddpc_ros.identification.held_out import stretches
 from sddpc_ros.learning import episode
 from sddpc_ros.learning.candidates import Candidate
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.judge import Comparison, follow, warm_up
+from sddpc_ros.learning.judge import Comparison, warm_up
 from sddpc_ros.learning.versions import digest
 from sddpc_ros.model.dataset import FOLDS
 from sddpc_ros.model.identified import Fold, Identified
 from sddpc_ros.model.narx import Model
-from sddpc_ros.runtime.design import Design
 from sddpc_ros.runtime.history import Change
 from sddpc_ros.runtime.kernel import entries, step
+from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stored import Stored
-from sddpc_ros.training.held_out import stretches
 from sddpc_ros.training.labels import Labels
-from sddpc_ros.training.loop import Stepper
 from sddpc_ros.training.train import train
 
 _MOST_SAMPLES = 12_000
@@ -38,18 +38,18 @@ def trained(parent: Stored, candidate: Candidate, episodes: Sequence[Episode], s
 
     Raises InfeasibleError unless the result is verified.
     """
-    problem, model = parent.problem, candidate.model
+    problem = parent.problem
     visited = np.vstack([_covered(parent), *(each.signals[each.foreign] for each in episodes)])
     region = np.array([np.nanmin(visited, axis=0), np.nanmax(visited, axis=0)])
     identified = _identified(parent, candidate, region)
     samples = parent.training.policy.samples if parent.training else _MOST_SAMPLES
     result = train(
         problem,
-        identified,
+        [identified],
         episode.recordings(problem, [Episode.of(region)]),
         seed,
         problem.control.samples or min(max(samples, _MOST_SAMPLES // 4), _MOST_SAMPLES),
-        lambda draft: _solutions(parent, model, draft, episodes),
+        lambda chosen, design: _solutions(parent, chosen, design, episodes),
     )
     assert result.training is not None
     if not result.verified:
@@ -84,7 +84,7 @@ def _solutions(parent: Stored, model: Model, design: Design, episodes: Sequence[
     rows = [np.zeros((0, len(state.features) - 1 + len(state.plan)))]
     for each in episodes:
         reference = (each.reference - model.mean[c.tracked]) / model.scale[c.tracked]
-        for row, _ in follow(stepper, model.standardise(each.signals)):
+        for row, _ in stepper.follow(model.standardise(each.signals)):
             stepper.port.reference[0] = reference[min(row + 1, len(each) - 1)]
             if each.foreign[row] and row >= warm_up(model) and len(rows) <= _VISITED:
                 decide()
@@ -92,7 +92,7 @@ def _solutions(parent: Stored, model: Model, design: Design, episodes: Sequence[
                     rows.append(np.append(state.features[:-1], state.plan)[None])
     table = np.vstack(rows)
     features, plans = np.split(table[np.isfinite(table).all(axis=1)], [-len(state.plan)], axis=1)
-    return Labels(features, plans, plans[:, : c.inputs])
+    return Labels(features, plans)
 
 
 def recorded(

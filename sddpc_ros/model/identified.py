@@ -25,3 +25,5 @@ class Identified:
     """None for a model that was not identified from a log."""
     peers: tuple[Model, ...] = ()
     """Models that validate about as well. A prediction pools them; a controller does not."""
+    rivals: tuple[Model, ...] = ()
+    """Fits of other structures and from other starts. They stand in for the plant in training."""

@@ -18,6 +18,7 @@ from sddpc_ros.model.evidence import Trial
 from sddpc_ros.model.folds import STORED_ROWS, folds_of, siblings
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Block, Model
+from sddpc_ros.model.race import layouts, leaders
 from sddpc_ros.model.search import Outcome, Search
 from sddpc_ros.model.streaming import streamed
 from sddpc_ros.problem.spec import Problem
@@ -25,6 +26,7 @@ from sddpc_ros.stf.whitening import spread
 
 FEWEST_ROWS, SHORTEST_RECORDING = 50, 10
 _DENSE_ROWS = 30_000
+_RIVALS = 2
 
 Blocks = tuple[Block, ...]
 
@@ -37,66 +39,115 @@ def identify(
     By default it is the one that runs free best. `for_control` asks for a small one that
     predicts well through an observer, and is not misled by unmeasured loads.
     """
-    usable = _usable(problem, recordings)
-    signals = np.vstack([recording.signals for recording in usable])
-    mean, scale = signals.mean(axis=0), spread(signals)
-    clean = Dataset.of(usable, mean, scale)
-    aim, options = CONTROL if for_control else SIMULATION, problem.model
-    if options.output_lags:
-        aim = replace(aim, orders=(options.output_lags,))
-    data = _with_noise_floor(clean, aim, seed)
-    budget = effort.budget(min(len(data), aim.budgeted_rows))
-    streaming = options.learner == "streaming"
-    size = 1 if streaming else options.local_models
-    reaches = reaches_of(problem, data)
-    outcome = Search(data.thinned(aim.search_rows), reaches, aim, size, 0.7 * budget, seed).run()
+    return _Identification(problem, recordings, CONTROL if for_control else SIMULATION, seed).best()
 
-    stored = data.thinned(STORED_ROWS)
-    trials = tuple(
-        Trial(s.outputs, s.order, len(s.terms), tuple(np.exp(entry.scores).tolist()))
-        for entry in outcome.entries
-        for s in [entry.structure]
-    )
-    dense, allowance = None, 0.7 * effort.budget(min(len(clean), _DENSE_ROWS))
-    if for_control and not streaming:
-        rows = clean.thinned(_DENSE_ROWS)
-        dense = challenge(rows, outcome.layout, reaches, aim, size, allowance, seed)
-    members: list[Blocks]
-    if dense is not None:
-        members, folds = [(dense.block,)], siblings(rows, [dense], None, 0.15 * allowance)
-        panels = [[each] for each in folds]
-    elif streaming:
-        structures = [ranked[0].entry.structure for ranked in outcome.layout]
-        blocks, folds, trials = streamed(data, structures, options.local_models, outcome.memory)
-        members, panels = [blocks], [[each] for each in folds]
-    else:
-        fits = committee(data, outcome, aim.members, 0.25 * budget)
+
+def candidates_for_control(
+    problem: Problem, recordings: Sequence[Recording], seed: int = 0
+) -> list[Identified]:
+    """The model that predicts best, then those with a third of its local models, and with one.
+
+    A smaller model is less exact, but tamer away from the data. Closed-loop runs choose.
+    """
+    job = _Identification(problem, recordings, CONTROL, seed)
+    found = [job.best()]
+    if not problem.model.local_models and problem.model.learner != "streaming":
+        largest = max(len(block.stf) for block in found[0].model.blocks)
+        sizes = sorted({-(-largest // 3), 1} - {largest}, reverse=True)
+        found += [job.limited_to(size) for size in sizes]
+    rivals = (*job.rivals(), *(each.model for each in found))
+    return [replace(each, rivals=tuple(x for x in rivals if x is not each.model)) for each in found]
+
+
+class _Identification:
+    """One search over structures, from which several models can be finished."""
+
+    def __init__(
+        self, problem: Problem, recordings: Sequence[Recording], aim: Aim, seed: int
+    ) -> None:
+        self._problem, self._seed, options = problem, seed, problem.model
+        self._usable = _usable(problem, recordings)
+        self._signals = np.vstack([recording.signals for recording in self._usable])
+        self._units = self._signals.mean(axis=0), spread(self._signals)
+        self._clean = Dataset.of(self._usable, *self._units)
+        self._aim = replace(aim, orders=(options.output_lags,)) if options.output_lags else aim
+        self._data = data = _with_noise_floor(self._clean, aim, seed)
+        self._budget = effort.budget(min(len(data), aim.budgeted_rows))
+        self._size = 1 if options.learner == "streaming" else options.local_models
+        self._reaches = reaches_of(problem, data)
+        rows, allowance = data.thinned(aim.search_rows), 0.7 * self._budget
+        self._outcome = outcome = Search(
+            rows, self._reaches, self._aim, self._size, allowance, seed
+        ).run()
+        self._trials = tuple(
+            Trial(s.outputs, s.order, len(s.terms), tuple(np.exp(entry.scores).tolist()))
+            for entry in outcome.entries
+            for s in [entry.structure]
+        )
+        stored, allowance = data.thinned(STORED_ROWS), 0.02 * self._budget
+        self._linear = siblings(stored, outcome.linear, outcome.memory, allowance)
+
+    def best(self) -> Identified:
+        outcome, options = self._outcome, self._problem.model
+        if options.learner == "streaming":
+            structures = [ranked[0].entry.structure for ranked in outcome.layout]
+            blocks, folds, self._trials = streamed(
+                self._data, structures, options.local_models, outcome.memory
+            )
+            return self._assessed([blocks], folds)
+        if self._aim.noise_model:
+            rows = self._clean.thinned(_DENSE_ROWS)
+            allowance = 0.7 * effort.budget(len(rows))
+            search = outcome.layout, self._reaches, self._aim, self._size
+            if (dense := challenge(rows, *search, allowance, self._seed)) is not None:
+                folds = siblings(rows, [dense], None, 0.15 * allowance)
+                return self._assessed([(dense.block,)], folds)
+        return self._refined(outcome, self._budget)
+
+    def limited_to(self, size: int) -> Identified:
+        """The best with at most `size` local models in each block."""
+        layout = layouts(list(self._outcome.entries), self._aim, size)[0]
+        return self._refined(replace(self._outcome, layout=layout), 0.3 * self._budget)
+
+    def rivals(self) -> list[Model]:
+        """The leading structures, as each fold grew them from a start of its own."""
+        leading = [leaders(ranked, _RIVALS, np.inf) for ranked in self._outcome.layout]
+        fits = [[fit.block for choice in each for fit in choice.fits] for each in leading]
+        return [Model(*self._units, blocks) for blocks in _side_by_side(fits)]
+
+    def _refined(self, outcome: Outcome, budget: float) -> Identified:
+        fits = committee(self._data, outcome, self._aim.members, 0.25 * budget)
         members = _side_by_side([[fit.block for fit in each] for each in fits])
-        folds = siblings(stored, [each[0] for each in fits], outcome.memory, 0.05 * budget)
-        panels = [[each] for each in folds] if aim.members == 1 else _panels(outcome, aim)
+        stored, leading = self._data.thinned(STORED_ROWS), [each[0] for each in fits]
+        folds = siblings(stored, leading, outcome.memory, 0.05 * budget)
+        panels = None if self._aim.members == 1 else _panels(outcome, self._aim)
+        return self._assessed(members, folds, panels)
 
-    stored = clean.thinned(STORED_ROWS)
-    model = Model(mean, scale, members[0])
-    model = replace(model, warm_up_memory=best_warm_up(stored, model))
-    plain = siblings(data.thinned(STORED_ROWS), outcome.linear, outcome.memory, 0.02 * budget)
-    linear = [Model(mean, scale, blocks) for blocks in plain]
-    memory = best_warm_up(stored, linear[0])
-    evidence = assess(
-        stored,
-        model,
-        [[replace(model, blocks=blocks) for blocks in panel] for panel in panels],
-        [replace(each, warm_up_memory=memory) for each in linear],
-    )
-    evidence = replace(
-        evidence,
-        rows=len(clean),
-        recordings=len(usable),
-        region=np.array([signals.min(axis=0), signals.max(axis=0)]),
-        trials=trials,
-        trials_one_step=outcome.memory is None,
-    )
-    peers = tuple(replace(model, blocks=blocks) for blocks in members[1:])
-    return Identified(model, folds_of(stored, model, folds, len(problem.inputs)), evidence, peers)
+    def _assessed(
+        self, members: list[Blocks], folds: list[Blocks], panels: list[list[Blocks]] | None = None
+    ) -> Identified:
+        stored, signals = self._clean.thinned(STORED_ROWS), self._signals
+        model = Model(*self._units, members[0])
+        model = replace(model, warm_up_memory=best_warm_up(stored, model))
+        linear = [Model(*self._units, blocks) for blocks in self._linear]
+        memory, panels = best_warm_up(stored, linear[0]), panels or [[each] for each in folds]
+        evidence = assess(
+            stored,
+            model,
+            [[replace(model, blocks=blocks) for blocks in panel] for panel in panels],
+            [replace(each, warm_up_memory=memory) for each in linear],
+        )
+        evidence = replace(
+            evidence,
+            rows=len(self._clean),
+            recordings=len(self._usable),
+            region=np.array([signals.min(axis=0), signals.max(axis=0)]),
+            trials=self._trials,
+            trials_one_step=self._outcome.memory is None,
+        )
+        peers = tuple(replace(model, blocks=blocks) for blocks in members[1:])
+        held_out = folds_of(stored, model, folds, len(self._problem.inputs))
+        return Identified(model, held_out, evidence, peers)
 
 
 def _usable(problem: Problem, recordings: Sequence[Recording]) -> list[Recording]:

@@ -5,8 +5,6 @@ import numpy as np
 from sddpc_ros.arrays import Ints
 from sddpc_ros.model.narx import Model
 
-_LONG_DEAD_TIME = 5
-
 
 def lag_range(model: Model) -> tuple[Ints, Ints]:
     """Each signal's smallest and largest lag in any regressor; (1, 1) for one that is in none."""
@@ -35,11 +33,6 @@ def state_cells(model: Model, input_count: int) -> Ints:
 def dead_times(model: Model, input_count: int) -> Ints:
     """For each input, the samples that pass before it reaches any output."""
     return lag_range(model)[0][model.output_count :][:input_count] - 1
-
-
-def long_dead_time(model: Model, inputs: int) -> bool:
-    """Whether some input acts so late that one sample more or less hardly counts."""
-    return bool(dead_times(model, inputs).max() >= _LONG_DEAD_TIME)
 
 
 def first_response(model: Model, input_count: int) -> Ints:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sddpc_ros import stored
+from sddpc_ros import loading, stored
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
 from sddpc_ros.nodes import parameters
@@ -57,7 +57,7 @@ def loop(
     if not path:
         raise InputError("No controller is given. Add controller:=FILE, from `sddpc train`.")
     chosen["controller"] = Path(path).absolute()
-    problem = stored.read_controller(path).problem
+    problem = loading.read_controller(path).problem
     chosen["nmpc"] = _understood("nmpc", parameters.MONITOR, common("nmpc") or "off")
     tables = {"controller": parameters.CONTROLLER, "monitor": parameters.MONITOR}
     if chosen["nmpc"] != "off":

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sddpc_ros import stored
+from sddpc_ros import loading
 from sddpc_ros.errors import InputError
 from sddpc_ros.msg import Handover
 from sddpc_ros.nodes.health import WARN
@@ -28,12 +28,12 @@ _LEAD = 1.0
 def first_file(node: ManagedNode) -> Stored:
     if not (path := node.settings["controller"]):
         raise InputError(f"{node.NAME}: no file is given. Set the parameter `controller`.")
-    return stored.read_controller(path)
+    return loading.read_controller(path)
 
 
 def successor(path: str, running: Problem) -> Stored:
     """The file, if it may replace a controller for `running`."""
-    new = stored.read_controller(path)
+    new = loading.read_controller(path)
     for group in ("inputs", "outputs", "tracked", "disturbances"):
         was, now = ([each.name for each in getattr(p, group)] for p in (running, new.problem))
         if was != now:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sddpc_ros import stored as files
+from sddpc_ros import loading
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import cache_folder
 from sddpc_ros.learning.learner import Learner
@@ -118,7 +118,7 @@ class LearnerNode(managed.ManagedNode):
         self._swap, self._asked_at = None, -_ANSWER
         if path != self._path:
             try:
-                self._learner.running(files.read_controller(path))
+                self._learner.running(loading.read_controller(path))
                 self._path = path
             except InputError as error:
                 self._faults.append(str(error))

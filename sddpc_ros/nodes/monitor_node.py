@@ -1,4 +1,4 @@
-"""`monitor`: the last gate. It guards every proposal, and alone publishes `command`."""
+"""`monitor`: the last gate. It filters every proposal, and alone publishes `command`."""
 
 import math
 import time

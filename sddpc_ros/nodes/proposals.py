@@ -12,7 +12,7 @@ from sddpc_ros.problem.spec import Problem
 SIMULATED_WAIT = 3.0
 """Wall seconds to wait for a proposal while simulated time stands still."""
 _GIVEN_UP = 3
-"""Misses in a row after which waiting would only delay the backup law."""
+"""Misses in a row after which waiting would only delay the stop."""
 _KEPT = 8
 
 

@@ -16,7 +16,7 @@ from sddpc_ros.problem.spec import Problem
 
 
 class Selection:
-    """Where the NMPC is wanted and gives nothing, `proposal` stands in; then the backup law."""
+    """Where the NMPC is wanted and gives nothing, `proposal` stands in; then comes a stop."""
 
     def __init__(self, node: ManagedNode, problem: Problem, heard: Callable[[], None]) -> None:
         self._node = node
@@ -48,7 +48,7 @@ class Selection:
         return self._policy.pending(sample) or (shadowed and self._nmpc.pending(sample))
 
     def take(self, sample: Sample, deadline: float) -> tuple[Source, Floats]:
-        """The proposal to guard. NaN asks for the backup law."""
+        """The proposal to filter. NaN asks for a stop."""
         if self._wants_nmpc():
             proposal = self._usable(self._nmpc, sample, deadline)
             if proposal is not None:
@@ -71,6 +71,10 @@ class Selection:
         if proposal is not None and abs(sum(proposal.tolist())) < 1e300:
             return proposal
         fault = "is late or absent" if proposal is None else "lacks a finite value for an input"
-        cover = "the backup law drives" if proposals is self._policy else "the policy drives"
+        cover = (
+            "the monitor brings the plant to rest"
+            if proposals is self._policy
+            else "the policy drives"
+        )
         self._node.health.flag(proposals.topic, ERROR, f"`{proposals.topic}` {fault}: {cover}")
         return None

@@ -1,4 +1,4 @@
-"""The monitor's own estimate and guard, sample by sample."""
+"""The monitor's own estimate and safety filter, sample by sample."""
 
 import time
 
@@ -69,7 +69,7 @@ class Watch:
         return self._need.after(self.controller, self._status)
 
     def guard(self, proposal: Floats | None) -> Floats:
-        """The inputs to apply. NaN asks for the backup law, and None for the policy."""
+        """The inputs to apply. NaN asks for a stop, and None for the policy."""
         began = time.perf_counter()
         inputs, status = self.controller.decide(proposal, maybe_own=True)
         self._seconds += time.perf_counter() - began

@@ -16,12 +16,12 @@ from sddpc_ros.plants.learned import LearnedPlant
 from sddpc_ros.plants.protocol import Plant
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
+from sddpc_ros.simulation.scenario import reference_range
 from sddpc_ros.stored import Stored
 from sddpc_ros.training.run import Run
-from sddpc_ros.training.scenario import reference_range
 
 LEARNED = "model"
-"""The name of the plant that is the controller's own model."""
+"""The name of the plant that is made from the controller's log."""
 
 
 def plant_name(stored: Stored) -> str:

@@ -1,4 +1,4 @@
-"""The model that training starts from: identified, stored, or made from a user's equations."""
+"""The models that training starts from: identified, stored, or made from a user's equations."""
 
 import os
 from collections.abc import Sequence
@@ -13,17 +13,17 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.folds import STORED_ROWS
 from sddpc_ros.model.identified import Fold, Identified
-from sddpc_ros.model.identify import identify
+from sddpc_ros.model.identify import candidates_for_control, identify
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.training.feasibility import check_log
 
 _DISTILLED_ROWS = 6000
 
 
-def model_for(
+def models_for(
     problem: Problem, recordings: Sequence[Recording], source: Any, seed: int
-) -> tuple[Identified, Sequence[Recording]]:
-    """The model, and the data that tells where it holds."""
+) -> tuple[list[Identified], Sequence[Recording]]:
+    """The models to choose from, and the data that tells where they hold."""
     is_path = isinstance(source, str | os.PathLike)
     if hasattr(source, "stored"):
         return _stored(problem, recordings, source.stored, "the model")
@@ -36,24 +36,13 @@ def model_for(
         )
     check_log(problem, recordings)
     if source is None:
-        return identify(problem, recordings, seed, for_control=True), recordings
+        return candidates_for_control(problem, recordings, seed), recordings
     return _distilled(problem, recordings, source, seed)
-
-
-def smaller_model(
-    problem: Problem, recordings: Sequence[Recording], identified: Identified, seed: int
-) -> Identified | None:
-    """One with fewer local models, which is less exact but tamer away from the data."""
-    size = max(len(block.stf) for block in identified.model.blocks)
-    if size == 1 or problem.model.local_models:
-        return None
-    options = replace(problem.model, local_models=(size + 1) // 3 + (size > 4))
-    return identify(replace(problem, model=options), recordings, seed, for_control=True)
 
 
 def _stored(
     problem: Problem, recordings: Sequence[Recording], stored: files.Stored, where: str
-) -> tuple[Identified, Sequence[Recording]]:
+) -> tuple[list[Identified], Sequence[Recording]]:
     """A log other than the model's own is new held-out data."""
     for kind in ("inputs", "outputs", "disturbances"):
         has, needs = ([s.name for s in getattr(each, kind)] for each in (stored.problem, problem))
@@ -76,19 +65,19 @@ def _stored(
             new = Fold(identified.model, _newest(recordings))
             identified = replace(identified, folds=(*identified.folds, new))
     check_log(problem, [*own, *recordings])
-    return identified, [*own, *recordings]
+    return [identified], [*own, *recordings]
 
 
 def _distilled(
     problem: Problem, recordings: Sequence[Recording], source: Any, seed: int
-) -> tuple[Identified, Sequence[Recording]]:
+) -> tuple[list[Identified], Sequence[Recording]]:
     """An STF fitted to a run of the equations. The whole log is held out from it."""
     from sddpc_ros.plants.collect import collect
     from sddpc_ros.plants.own_equations import OwnEquations
 
     run = collect(problem, OwnEquations(problem, source, recordings), _DISTILLED_ROWS, seed)
     model = identify(problem, [run], seed, for_control=True).model
-    return Identified(model, (Fold(model, _newest(recordings)),)), [run, *recordings]
+    return [Identified(model, (Fold(model, _newest(recordings)),))], [run, *recordings]
 
 
 def _newest(recordings: Sequence[Recording]) -> tuple[Recording, ...]:

@@ -11,7 +11,7 @@ from sddpc_ros.runtime.status import Status
 from sddpc_ros.training.run import Run
 
 MEANINGS = {
-    Status.GUARDED: "The guard changed the input",
+    Status.GUARDED: "The safety filter changed the input",
     Status.OUTSIDE_DATA: "A signal was beyond what the log covered",
     Status.BAD_MEASUREMENT: "A measurement was missing or implausible",
     Status.LIMIT_AT_RISK: "A limit was passed, or no input could keep it",
@@ -53,13 +53,13 @@ def draw_output(axes: Axes, problem: Problem, run: Run, column: int) -> None:
 
 
 def draw_input(axes: Axes, problem: Problem, run: Run, column: int) -> None:
-    """One input with its range, marked where the guard changed it."""
+    """One input with its range, marked where the safety filter changed it."""
     values = run.inputs[:, column]
     _draw(axes, run.time, values, problem.inputs[column], "applied", "steps-post")
     guarded = np.flatnonzero(run.status & Status.GUARDED)
     if len(guarded):
         shown = guarded[:: -(-len(guarded) // plots.MOST_POINTS)]
-        axes.plot(run.time[shown], values[shown], ".", color=plots.GREEN, ms=4, label="guarded")
+        axes.plot(run.time[shown], values[shown], ".", color=plots.GREEN, ms=4, label="filtered")
 
 
 def _draw(

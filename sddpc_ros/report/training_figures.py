@@ -36,7 +36,7 @@ def policy_section(problem: Problem, policy: PolicyFit) -> Section:
         .text(
             f"The policy blends {policy.local_models} local model"
             f"{'s' * (policy.local_models != 1)}, learned from {policy.samples:,} NMPC solutions. "
-            "At run time the correction improves its plan, and the guard checks the result."
+            "At run time the correction improves its plan, and checks it on the model."
         )
         .figure(
             figure,

@@ -69,7 +69,7 @@ def with_run(verdict: Verdict, problem: Problem, run: Run) -> Verdict:
             "samples lay past a limit" + f"; missing: {unseen:,}" * bool(unseen),
             "bad" if past else "warn" if unseen else "good",
         ),
-        Finding("Guard", f"{100 * guarded:.1f} %", "of the inputs were changed"),
+        Finding("Safety filter", f"{100 * guarded:.1f} %", "of the inputs were changed"),
     ]
     if not run.margins(problem):
         findings[0] = Finding("This run", f"{samples:,}", "samples; no limit is known")

@@ -1,1 +1,1 @@
-"""One control step: estimate, policy, correction and guard; its compilation and export."""
+"""One control step: estimate, policy, correction and safety filter; and its compilation."""

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.plausible import Plausible
 from sddpc_ros.model.narx import Model
 from sddpc_ros.nmpc import cells
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
-from sddpc_ros.runtime.design import Design
 
 MOST_STEPS = 1000
-"""The longest lag, horizon or look-ahead."""
+"""The longest lag or horizon."""
 
 
 def check_model(problem: Problem, model: Model) -> None:
@@ -33,6 +34,11 @@ def check_model(problem: Problem, model: Model) -> None:
         _need(len(lag) > 0 and bool(inside.all()), "the model's lags")
 
 
+def check_region(model: Model, covered: np.ndarray) -> None:
+    _check_finite(covered, "the controller")
+    _need(covered.shape == (2, len(model.mean)), "the shapes in `covered`")
+
+
 def check_design(problem: Problem, model: Model, design: Design) -> None:
     """Raise a ValueError unless the design is one for this problem and model."""
     _check_finite(design, "the controller")
@@ -41,29 +47,36 @@ def check_design(problem: Problem, model: Model, design: Design) -> None:
     _need(all(each.rate is None or each.rate > 0 for each in problem.inputs), "the input rates")
     _need(problem.sample_time > 0 and not problem.feedthrough, "the sample time")
     horizon = design.horizon
-    _need(0 < horizon.steps <= MOST_STEPS and 0 < design.lookahead <= MOST_STEPS, "the horizons")
+    _need(0 < horizon.steps <= MOST_STEPS and 0 < horizon.decay <= 1, "the horizon and its decay")
     for name, (array, shape) in _shapes(problem, model, design).items():
         _need(array.shape == shape, f"the shapes in `{name}`")
-    if design.drift_tolerance is not None:
-        fits = design.drift_tolerance.shape == (len(problem.outputs), len(problem.inputs))
-        _need(fits and bool((design.drift_tolerance > 0).all()), "the drift tolerances")
-    if (unmoved := design.limits.unmoved) is not None:
-        _need(unmoved.dtype.kind == "i" and bool((unmoved >= 0).all()), "the unmoved steps")
+    _need(bool((design.drift_tolerance > 0).all()), "the drift tolerances")
+    _need(bool((design.limits.first > 0).all()), "the first constrained steps")
+    _check_plants(problem, design.plausible, len(model.mean))
     knots = horizon.knots
     rising = not knots[0].any() and (np.diff(knots, axis=0) > 0).all()
     _need(bool(rising and knots.max() < horizon.steps), "the knots")
     _need(bool((design.noise.sensor > 0).all() and (horizon.moves > 0).all()), "the weights")
 
 
+def _check_plants(problem: Problem, plants: Plausible, signals: int) -> None:
+    count, (signal, lag) = len(plants.terms), plants.terms.T
+    known = (signal >= 0) & (signal < signals) & (lag > 0) & (lag <= MOST_STEPS)
+    shaped = plants.axes.shape == (count, count) and plants.ends.shape == (2, count)
+    _need(bool(plants.candidates and known.all() and shaped), "the plausible plants")
+    for each in plants.candidates:
+        check_model(problem, each.model)
+        shaped = each.slopes.shape == (len(problem.outputs), count)
+        _need(shaped and 0 <= each.residuals < len(plants.residuals), "the plausible plants")
+
+
 def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, tuple[int, ...]]]:
     p, m, signals = len(problem.outputs), len(problem.inputs), len(model.mean)
-    states = len(cells.state_cells(model, m))
-    ends = len(cells.terminal_cells(model, m)) + len(problem.tracked)
-    points, rows = _rows(d.gains.gates), _rows(d.surprises.outputs)
+    moving, points = len(cells.terminal_cells(model, m)), _rows(d.terminal.gates)
+    ends, boxes = moving + len(problem.tracked), max(d.inputs.combinations.size // (2 * m), 1)
     features = tables.feature_count(problem, model, d.horizon.steps)
+    rows = _rows(d.plausible.activity)
     policy = (len(d.policy), d.horizon.knots.size + 1, features + 1)
-    blows, violence = d.surprises.blows, d.surprises.violence
-    _need((blows is None) == (violence is None), "the surprises")
     return {
         "sensor": (d.noise.sensor, (p,)),
         "equation": (d.noise.equation, (p,)),
@@ -78,30 +91,28 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "tracking": (d.horizon.tracking, (p,)),
         "economy": (d.horizon.economy, (p,)),
         "moves": (d.horizon.moves, (m,)),
-        "gates": (d.gains.gates, (points, signals + 1)),
-        "motion": (d.gains.motion, (points, m, states)),
-        "drift": (d.gains.drift, (points, m, states)),
-        "error": (d.gains.error, (points, m, p)),
-        "stop": (d.gains.stop, (points, p, states)),
-        "terminal": (d.gains.terminal, (points, ends, ends)),
+        "gates": (d.terminal.gates, (points, signals + 1)),
+        "stop": (d.terminal.stop, (points, p, moving)),
+        "root": (d.terminal.root, (points, ends, ends)),
         "bounds": (d.limits.bounds, (2, p)),
-        "margins": (d.limits.margins, (_rows(d.limits.margins), 2, p)),
-        "cushion": (d.limits.cushion, (2, p)),
-        "headroom": (d.limits.headroom, (m,)),
-        "trusted": (np.zeros((2, m)) if d.limits.trusted is None else d.limits.trusted, (2, m)),
-        "planned": (np.zeros((2, m)) if d.limits.planned is None else d.limits.planned, (2, m)),
-        "foreign": (np.zeros((2, p)) if d.limits.foreign is None else d.limits.foreign, (2, p)),
-        "boldest": (np.zeros(m) if d.limits.boldest is None else d.limits.boldest, (m,)),
-        "unmoved": (np.zeros(p) if d.limits.unmoved is None else d.limits.unmoved, (p,)),
-        "misfit": (np.zeros((p, m)) if d.misfit is None else d.misfit, (p, m)),
+        "margins": (d.limits.margins, (2, 2, p)),
+        "first": (d.limits.first, (p,)),
+        "ends": (d.inputs.ends, (2, m)),
+        "largest moves": (d.inputs.moves, (2, m)),
+        "combinations": (d.inputs.combinations, (2, boxes, m)),
+        "spare": (d.inputs.spare, (m, m)),
         "policy": (d.policy.local_models, policy),
         "covered": (d.covered, (2, signals)),
         "rests": (d.rests, (_rows(d.rests), signals)),
-        "outputs": (d.surprises.outputs, (rows, p)),
-        "residuals": (d.surprises.residuals, (rows, p)),
-        "blows": (d.surprises.residuals if blows is None else blows, (rows, p)),
-        "violence": (np.zeros(rows) if violence is None else violence, (rows,)),
-        "changes": (d.surprises.changes, (rows, signals - p - m)),
+        "travel": (d.travel, (m,)),
+        "drift_tolerance": (d.drift_tolerance, (p, m)),
+        "gains": (d.plausible.gains, (2, m)),
+        "lags": (d.plausible.lags, (m,)),
+        "dead_bands": (d.plausible.dead_bands, (m,)),
+        "residuals": (d.plausible.residuals, (_rows(d.plausible.residuals), rows, p)),
+        "activity": (d.plausible.activity, (rows,)),
+        "growth": (d.plausible.growth, (p,)),
+        "changes": (d.plausible.changes, (rows, signals - p - m)),
     }
 
 

@@ -28,7 +28,7 @@ class Result(NamedTuple):
 
 
 class Controller:
-    """Estimate, policy, correction and guard in one compiled call. Use it from one thread.
+    """Estimate, policy, correction and safety filter in one compiled call. Use it from one thread.
 
     Values are in the user's units and the problem's order. A wrong shape raises a ValueError;
     a wrong value never does, and is flagged in the status.
@@ -61,8 +61,8 @@ class Controller:
 
     @property
     def verified(self) -> bool:
-        """Whether the controller passed its verification."""
-        return self.stored.verified
+        """Whether this step passed its verification, and runs with correction and safety filter."""
+        return self.stored.verified and bool(self._port.options.all())
 
     @property
     def distance(self) -> float:
@@ -86,7 +86,7 @@ class Controller:
 
         `r` has one value for each tracked output, or one row for each coming sample, the next
         first. `d` are the measured disturbances; without it the last ones hold. `applied` is the
-        last input, if it was not the one returned. A `proposal` is guarded in place of the policy.
+        last input, if it was not the one returned. A `proposal` is filtered in place of the policy.
         """
         status = self._shortcut(y, r, d, applied, proposal)
         if status == DECLINED:
@@ -108,9 +108,9 @@ class Controller:
         return _STATUSES[self._observe()]
 
     def decide(self, proposal: Any = None, maybe_own: bool = False) -> Result:
-        """The second half of `step`. A proposal of NaN asks for the backup law alone.
+        """The second half of `step`. A proposal of NaN stops the plant.
 
-        With `maybe_own`, it may come from a copy of this controller, whose guard it has passed.
+        With `maybe_own`, it may come from a copy of this controller, which solves the same problem.
         """
         if proposal is None:
             status = self._decide()

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sddpc_ros.arrays import Ints
 from sddpc_ros.runtime import kernel, translate
 from sddpc_ros.runtime.compiler import CompilerError, cached_library
 from sddpc_ros.runtime.kernel.constants import Constants
@@ -20,7 +21,7 @@ from sddpc_ros.runtime.kernel.state import State, new_state
 from sddpc_ros.runtime.translate import layout
 from sddpc_ros.runtime.translate.prelude import prelude
 from sddpc_ros.runtime.translate.program import Program
-from sddpc_ros.runtime.translate.values import REAL
+from sddpc_ros.runtime.translate.values import INT, REAL
 
 Entry = Callable[[Constants, State], int]
 
@@ -40,7 +41,7 @@ class Engine:
         self.state = new_state(constants)
         self._library = _library(constants, self.state, entries) if compiled else None
         if self._library is not None:
-            self._memory = _pack(constants, mutable=False), _pack(self.state, mutable=True)
+            self._memory = _pack([constants], mutable=False), _pack([self.state], mutable=True)
 
     @property
     def compiled(self) -> bool:
@@ -61,23 +62,57 @@ class Engine:
         return [memory.ctypes.data for memory in self._memory] + pointers
 
 
+class Batch:
+    """Many states of one controller, which one call steps together."""
+
+    def __init__(self, constants: Constants, count: int) -> None:
+        self.constants, self._states = constants, [new_state(constants) for _ in range(count)]
+        self._library = _library(constants, self._states[0], ENTRIES)
+        self._memory = _pack([constants], mutable=False), _pack(self._states, mutable=True)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """An array of the state, such as `port_outputs`, with one row for each state.
+
+        One without elements has no place in C.
+        """
+        memory = self._memory[1]
+        if name in memory.dtype.names:
+            return memory[name]
+        owner, _, key = name.rpartition("_")
+        empty = getattr(getattr(self._states[0], owner, self._states[0]), key)
+        return np.zeros((len(memory), *empty.shape))
+
+    def bind(self, entry: Entry) -> Callable[[], Ints]:
+        """One of the entries as a call without arguments, which returns each state's result."""
+        if self._library is None:
+            return lambda: np.array([_quietly(entry, self.constants, s) for s in self._states])
+        results = np.zeros(len(self._states), np.intc)
+        pointers = [x.ctypes.data_as(ctypes.c_void_p) for x in (*self._memory, results)]
+        each, function = self._library["each"], self._library[f"entry_{entry.__name__}"]
+
+        def call() -> Ints:
+            each(function, *pointers, len(results))
+            return results.astype(np.int64)
+
+        return call
+
+
 def _quietly(entry: Entry, constants: Constants, state: State) -> int:
     with np.errstate(all="ignore"):
         return entry(constants, state)
 
 
-def _pack(instance: Any, mutable: bool) -> Any:
-    """Lay the members out as C does. The state's arrays become views of that memory."""
-    fields = layout.members(instance, mutable)
-    struct = np.dtype(
-        [(f.name, np.float64 if f.kind == REAL else np.intc, np.shape(f.value)) for f in fields],
-        align=True,
-    )
-    memory = np.zeros((), struct)
-    for field in fields:
-        memory[field.name] = field.value
-        if mutable and np.ndim(field.value):
-            setattr(field.owner, field.key, memory[field.name])
+def _pack(instances: list[Any], mutable: bool) -> Any:
+    """Lay the members out as C does. A state's arrays become views of that memory."""
+    members = [layout.members(instance, mutable) for instance in instances]
+    kinds = {REAL: np.float64, INT: np.intc}
+    struct = np.dtype([(f.name, kinds[f.kind], np.shape(f.value)) for f in members[0]], align=True)
+    memory = np.zeros(len(instances), struct)
+    for row, fields in enumerate(members):
+        for field in fields:
+            memory[field.name][row] = field.value
+            if mutable and np.ndim(field.value):
+                setattr(field.owner, field.key, memory[field.name][row])
     return memory
 
 
@@ -128,4 +163,6 @@ def source(constants: Constants, state: State, entries: tuple[Entry, ...]) -> st
         f"typedef struct {{\n{layout.declarations(layout.members(constants, False))}}} constants;\n"
         f"typedef struct {{\n{layout.declarations(layout.members(state, True))}}} state;\n"
         f"{program.text}\n{exported}"
+        "void each(int (*entry)(const constants *, state *), const constants *c, state *s, "
+        "int *results, int n) { for (int i = 0; i < n; i++) results[i] = entry(c, s + i); }\n"
     )

@@ -20,7 +20,7 @@ class PolicyFit:
 
 @dataclass(frozen=True)
 class Verification:
-    """Random closed-loop runs on the learned model (the paper's Remark 4)."""
+    """Random closed-loop runs on plants that the log cannot rule out (the paper's Remark 4)."""
 
     accuracy: float
     confidence: float
@@ -31,11 +31,13 @@ class Verification:
     statement: str
     """Exactly what was, or was not, verified."""
     failures: tuple[str, ...]
-    """Where the first few failed runs went wrong."""
+    """What went wrong: where the first few failed runs did, and each fault of behaviour."""
+    step_version: int = 1
+    """Of the control law that ran."""
 
     @property
     def passed(self) -> bool:
-        return self.failed_runs == 0
+        return self.failed_runs == 0 and not self.failures
 
 
 @dataclass(frozen=True)

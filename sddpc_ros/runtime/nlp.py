@@ -1,4 +1,4 @@
-"""The problem of `nmpc.horizon` in CasADi, by multiple shooting, with a slack for each excess."""
+"""The problem of `design.horizon` in CasADi, by multiple shooting, with a slack for each excess."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nmpc.horizon import DECAY_WEIGHT, EXCESS_WEIGHT, SLOWEST_DECAY
+from sddpc_ros.design.tuning import DECAY_WEIGHT, EXCESS_WEIGHT
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.state import State
 
@@ -21,13 +21,17 @@ class Nlp:
 
 
 def known(c: Constants, s: State) -> tuple[Floats, ...]:
-    """All that the problem needs of a state that has just observed a sample: the past, the last
-    inputs, the loads, the offsets, the targets, the terminal terms, and the retreat.
+    """All that the problem needs of a state in which it has been posed: the past, the last inputs,
+    the loads, the offsets, the targets, the terminal terms, the margins and the logged inputs.
+
+    The last inputs are brought inside their bounds, from outside which no move might lead in.
     """
+    p, h = c.planner, s.search
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs]
+    last = last.clip(p.low[: c.inputs], p.high[: c.inputs])
     loads, offsets = s.estimate.mean[c.filter.loads], s.estimate.mean[c.filter.offsets]
-    terminal = s.schedule.terminal, s.schedule.stop
-    return s.path[: c.now + 1], last, loads, offsets, s.target, *terminal, s.retreat
+    goal = s.target, s.terminal, s.stop, h.margins, h.anchor
+    return s.path[: c.now + 1], last, loads, offsets, *goal
 
 
 def symbols(name: str, *shape: int) -> np.ndarray:
@@ -76,9 +80,8 @@ class Shooting:
     def __init__(self, c: Constants, s: State) -> None:
         self._planner = p = c.planner
         self.known = [symbols("known", *part.shape) for part in known(c, s)]
-        past, last, self.loads, offsets, self.target, self.terminal, self.stop, self.retreat = (
-            self.known
-        )
+        past, last, self.loads, offsets, *goal = self.known
+        self.target, self.terminal, self.stop, self.margins, self.anchor = goal
         self.plan, self.outputs = symbols("plan", p.size + 1), symbols("y", p.steps, c.outputs)
         self.path, self.moves, self.motion = lay_out(
             c, past, last, self.plan, self.outputs, self.loads
@@ -88,7 +91,7 @@ class Shooting:
         ]
 
     def problem(self, cost: ca.SX, excesses: Any = (), more_known: Any = ()) -> Nlp:
-        """Minimise this cost, and the penalty on each excess, within the inputs' range and rate."""
+        """Minimise this cost and each excess's penalty, within the inputs' range and moves."""
         p, slacks = self._planner, symbols("slack", len(excesses))
         free, closed = np.full(self.outputs.size + slacks.size, np.inf), np.zeros(self.outputs.size)
         return Nlp(
@@ -96,13 +99,13 @@ class Shooting:
                 "x": _column(self.plan, self.outputs, slacks),
                 "p": _column(*self.known, *more_known),
                 "f": cost + EXCESS_WEIGHT * np.sum(slacks**2) / 2,
-                "g": _column(self.gaps, excesses - slacks, self.moves[p.rated]),
+                "g": _column(self.gaps, excesses - slacks, self.moves),
             },
             bounds={
                 "lbx": np.concatenate([p.low, -free]),
                 "ubx": np.concatenate([p.high, free]),
-                "lbg": np.concatenate([closed, np.full(slacks.size, -np.inf), -p.reach[p.rated]]),
-                "ubg": np.concatenate([closed, np.zeros(slacks.size), p.reach[p.rated]]),
+                "lbg": np.concatenate([closed, np.full(slacks.size, -np.inf), -p.reach]),
+                "ubg": np.concatenate([closed, np.zeros(slacks.size), p.reach]),
             },
         )
 
@@ -113,21 +116,26 @@ def build(c: Constants, s: State) -> Nlp:
     squares = (
         np.sum(errors**2 * p.tracking)
         + np.sum(h.moves**2 * p.move_weights)
-        + DECAY_WEIGHT * (decay - SLOWEST_DECAY) ** 2
+        + DECAY_WEIGHT * EXCESS_WEIGHT * (decay - p.low[-1]) ** 2
         + np.sum((np.concatenate([h.motion, errors[-1]]) @ h.terminal) ** 2)
     )
-    stopped = h.outputs[-1] + h.stop[:, p.terminal_cells] @ h.motion
+    if p.spare:
+        values, vectors = np.linalg.eigh(p.spare_hessian)
+        kept = values > 1e-9 * values.max()
+        squares += np.sum(values[kept] * ((h.plan - h.anchor) @ vectors[:, kept]) ** 2)
+    stopped = h.outputs[-1] + h.stop @ h.motion
     cost = squares / 2 + np.sum(h.outputs * p.economy)
     return h.problem(cost, _excesses(c, h, stopped))
 
 
 def _excesses(c: Constants, h: Shooting, stopped: np.ndarray) -> np.ndarray:
-    """The barrier at each checkpoint, then at the point where the backup law would stop."""
-    p, b, decay = c.planner, c.barrier, h.plan[-1]
-    excesses = np.empty(len(p.check_steps), object)
-    for i, (k, side) in enumerate(zip(p.check_steps, p.check_sides, strict=True)):
-        values = h.path[:, b.outputs[side]] * b.signs[side]
-        room = ca.fmax(float(p.rest_bounds[side]) - values[c.now], 0)
-        kept = (1 - decay) ** int(k) * room + h.retreat[side]
-        excesses[i] = values[c.now + k] + kept - float(p.check_bounds[i])
-    return np.concatenate([excesses, stopped[b.outputs] * b.signs - p.rest_bounds])
+    """The barrier at each checkpoint, then the limits of the terminal rest."""
+    b, decay = c.barrier, h.plan[-1]
+    excesses = symbols("excess", len(b.check_steps))
+    for i, (k, side) in enumerate(zip(b.check_steps, b.check_sides, strict=True)):
+        values = h.path[:, b.outputs[side]] * b.signs[side] - b.bounds[side]
+        room = ca.fmax(-h.margins[side] - values[c.now], 0)
+        margin = h.margins[side] * float(b.check_shares[i])
+        excesses[i] = values[c.now + k] + (1 - decay) ** int(k) * room + margin
+    at_rest = stopped[b.outputs] * b.signs + h.margins - b.bounds
+    return np.concatenate([excesses, at_rest])

@@ -9,6 +9,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.runtime import nlp
 from sddpc_ros.runtime.controller import Controller, Result
+from sddpc_ros.runtime.kernel.entries import pose_tracking
 from sddpc_ros.runtime.solvers import SOLVERS, Program
 from sddpc_ros.runtime.status import Status
 from sddpc_ros.stored import Stored
@@ -47,6 +48,7 @@ class ReferenceNmpc:
             raise InputError(f"The solver {solver!r} is unknown. Choose {' or '.join(SOLVERS)}.")
         self._follower, self._deadline = Controller(stored), deadline
         self._constants, self._state = self._follower.engine.constants, self._follower.engine.state
+        self._pose = self._follower.engine.bind(pose_tracking)
         self.nlp = self._problem()
         self._program = Program(solver, self.nlp, self._constants, deadline)
         self.plan: Floats | None = None
@@ -67,11 +69,13 @@ class ReferenceNmpc:
 
     def propose(self) -> Floats | None:
         began, c = time.perf_counter(), self._constants
+        self._pose()
         values = self._solve()
         late = self._deadline is not None and time.perf_counter() - began > self._deadline
         if late or values is None:
             return None
         self.plan, self.cost = values[: c.planner.size + 1], self._program.cost
+        self._state.plan[:] = self.plan
         inputs = slice(c.outputs, c.outputs + c.inputs)
         result = np.clip(
             c.mean[inputs] + c.scale[inputs] * values[: c.inputs], c.user.low, c.user.high
@@ -87,7 +91,7 @@ class ReferenceNmpc:
 
 
 class Driven:
-    """A controller whose proposals come from an NMPC. After a failed solve, the backup law runs."""
+    """A controller whose proposals come from an NMPC. After a failed solve, it stops."""
 
     def __init__(self, controller: Controller, nmpc: Nmpc) -> None:
         self._controller, self._nmpc = controller, nmpc

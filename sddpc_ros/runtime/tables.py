@@ -5,13 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.horizon import spread
+from sddpc_ros.design.limits import FAR, OWN, PROPOSED
+from sddpc_ros.design.tuning import (
+    BRAKING_RESERVE,
+    CHECKPOINTS,
+    FIRST_MARGIN,
+    REFERENCE_REACH,
+    SPARE_WEIGHT,
+)
 from sddpc_ros.model import narx
 from sddpc_ros.model.narx import Model
 from sddpc_ros.nmpc import cells
-from sddpc_ros.nmpc.horizon import CHECKPOINTS, DECAY_WEIGHT, SLOWEST_DECAY, spread
-from sddpc_ros.nmpc.limits import FAR
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime.design import Design
 from sddpc_ros.runtime.kernel.constants import (
     Actuators,
     Barrier,
@@ -23,45 +30,30 @@ from sddpc_ros.runtime.kernel.constants import (
 )
 
 _PREVIEW_POINTS = 4
-_USUAL, _WARINESS, _MOST_KEPT = 0.7, 3.0, 0.4
-_SMALL_OF_RANGE, _SMALL_OF_RATE = 0.05, 0.4
-"""The moves left to a distrusted proposer, where the log sets no others."""
-_SET_POINT_REACH = 0.5
-_STIRRED, _FULL_STIR = 0.05, 3.0
-"""A nonlinear model's retreat for each unit of stir, and the stir that the largest blow takes."""
-_STIRRED_IF_LINEAR = 0.01
-"""Only where the effects of several inputs must cancel on an output at its limit."""
-_PLAUSIBLE_LOAD = 0.2
-"""As a share of the range. It bounds the estimate only where that can take the wrong sign."""
-_REACH = 2.0
-"""References are clipped this many spans beyond the data, however far away their limit is."""
 
 
 def constants(problem: Problem, model: Model, design: Design) -> Constants:
     outputs, inputs = len(problem.outputs), len(problem.inputs)
     user, standard = user_actuators(problem), actuators(problem, model)
     state = cells.state_cells(model, inputs)
-    estimate = _filter(model, standard, design)
+    estimate = _filter(model, inputs, design)
     lags, signals = policy_cells(model, inputs).T
     return Constants(
         outputs=outputs,
         inputs=inputs,
         now=model.depth,
-        lookahead=design.lookahead,
-        linear=len(design.gains.gates) == 1 and model.linear,
+        linear=len(design.terminal.gates) == 1 and model.linear,
         tracked=tracked(problem),
         mean=model.mean,
         scale=model.scale,
         covered=design.covered,
-        drift_tolerance=np.full((outputs, inputs), FAR)
-        if design.drift_tolerance is None
-        else design.drift_tolerance,
+        drift_tolerance=design.drift_tolerance,
         lags=state[:, 0],
         signals=state[:, 1],
         blocks=tuple(_block(block, estimate.cells) for block in model.blocks),
         filter=estimate,
-        gains=design.gains,
-        barrier=_barrier(model, inputs, design),
+        terminal=design.terminal,
+        barrier=_barrier(design),
         planner=_planner(problem, model, design),
         policy=Policy(
             design.policy.gates,
@@ -71,9 +63,6 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
             preview_steps(design.horizon.steps, model, inputs),
         ),
         actuators=standard,
-        trusted=trusted(problem, model, design),
-        boldest=_boldest(standard, design),
-        reserved=reserved(problem, model, design),
         user=user,
     )
 
@@ -102,29 +91,10 @@ def actuators(problem: Problem, model: Model) -> Actuators:
     return Actuators((user.low - mean) / scale, (user.high - mean) / scale, rate)
 
 
-def trusted(problem: Problem, model: Model, design: Design) -> Actuators:
-    return _within(actuators(problem, model), design.limits.trusted)
-
-
-def planned(problem: Problem, model: Model, design: Design) -> Actuators:
-    ends = design.limits.planned
-    return _within(actuators(problem, model), design.limits.trusted if ends is None else ends)
-
-
-def _within(whole: Actuators, ends: Floats | None) -> Actuators:
-    low, high = (whole.low, whole.high) if ends is None else np.clip(ends, whole.low, whole.high)
-    return Actuators(low, high, whole.rate)
-
-
-def reserved(problem: Problem, model: Model, design: Design) -> Actuators:
-    part, headroom = trusted(problem, model, design), design.limits.headroom
-    return Actuators(part.low + headroom, part.high - headroom, part.rate)
-
-
-def _boldest(whole: Actuators, design: Design) -> Floats:
-    if design.limits.boldest is not None:
-        return design.limits.boldest
-    return np.minimum(_SMALL_OF_RANGE * (whole.high - whole.low), _SMALL_OF_RATE * whole.rate)
+def declared_loads(problem: Problem, model: Model) -> Floats:
+    """In standard units."""
+    scale = model.scale[len(problem.outputs) :][: len(problem.inputs)]
+    return np.array([each.load or 0.0 for each in problem.inputs]) / scale
 
 
 def policy_cells(model: Model, inputs: int) -> Ints:
@@ -146,11 +116,8 @@ def feature_count(problem: Problem, model: Model, steps: int) -> int:
     return len(policy_cells(model, inputs)) + inputs + len(problem.outputs) + references
 
 
-def _filter(model: Model, whole: Actuators, design: Design) -> Filter:
-    outputs, inputs, now = model.output_count, len(whole.low), model.depth
-    misfit = np.zeros((outputs, inputs)) if design.misfit is None else design.misfit
-    expected = np.sqrt(design.noise.largest_jump[:inputs])
-    plausible = np.maximum(_PLAUSIBLE_LOAD * (whole.high - whole.low), 2 * expected)
+def _filter(model: Model, inputs: int, design: Design) -> Filter:
+    outputs, now = model.output_count, model.depth
     first, last = cells.lag_range(model)
     lagged = [(lag, i) for lag in range(now) for i in range(outputs) if lag < last[i]]
     lagged += [
@@ -170,12 +137,9 @@ def _filter(model: Model, whole: Actuators, design: Design) -> Filter:
     owners = [signal if signal < outputs else -1 for _, signal in lagged]
     return Filter(
         noise=design.noise,
-        misfit=misfit,
-        largest_loads=np.where(misfit.any(), plausible, FAR),
         cells=table,
         sources=np.array([*sources, *loads, *offsets, zero]),
         dead_times=cells.dead_times(model, inputs),
-        prompt=not cells.long_dead_time(model, inputs),
         newest_loads=np.array([entry[first[i] - 1, i] for i in range(outputs, outputs + inputs)]),
         loads=loads,
         offsets=offsets,
@@ -201,85 +165,60 @@ def _block(block: narx.Block, entries: Ints) -> Block:
     )
 
 
-def _first_checked(model: Model, inputs: int, design: Design) -> Ints:
-    """For each output, the first step ahead at which its limits are imposed."""
-    first, unmoved = cells.first_response(model, inputs), design.limits.unmoved
-    return first if unmoved is None else first + np.minimum(unmoved, design.lookahead)
-
-
-def _barrier(model: Model, inputs: int, design: Design) -> Barrier:
-    limits = design.limits
+def _barrier(design: Design) -> Barrier:
+    """A margin grows from its first checkpoint to the whole at the middle one."""
+    limits, steps = design.limits, design.horizon.steps
     outputs, signs, bounds = limits.sides()
-    margins = limits.margin(np.append(1 + np.arange(design.lookahead), len(limits.margins)))
-    wariness = _WARINESS * margins[-1] / (margins[0] + 1e-12)
-    low, high = limits.targets()
-    most = _MOST_KEPT * np.minimum(high - low, np.ptp(design.covered, axis=0)[: len(low)])[outputs]
-    first = _first_checked(model, inputs, design)[outputs]
-    covered = design.covered[:, : len(low)]
-    set_points = covered + _SET_POINT_REACH * np.outer([-1, 1], np.ptp(covered, axis=0))
-    usual, struck = _USUAL * margins[0], design.surprises.blows
-    blows = np.zeros(len(outputs)) if struck is None else np.abs(struck).max(axis=0)[outputs]
-    return Barrier(
-        outputs=outputs,
-        signs=signs,
-        bounds=bounds,
-        margins=margins,
-        usual=usual,
-        wariness=wariness,
-        most_kept=most,
-        stirred=(_STIRRED_IF_LINEAR * (inputs > 1) if model.linear else _STIRRED)
-        + blows / _FULL_STIR,
-        foreign=blows if limits.foreign is None else blows + limits.foreign[limits.given],
-        first=first,
-        set_points=set_points,
-    )
+    checks = [
+        (first + k, side, min(FIRST_MARGIN + (1 - FIRST_MARGIN) * 2 * i / CHECKPOINTS, 1.0))
+        for side, first in enumerate(limits.first[outputs])
+        for i, k in enumerate(spread(CHECKPOINTS, max(steps + 1 - first, 0), power=1.5))
+    ]
+    at, sides, shares = np.reshape(checks, (-1, 3)).T
+    margins = limits.margins[:, limits.given]
+    return Barrier(outputs, signs, bounds, margins, at.astype(int), sides.astype(int), shares)
 
 
 def _planner(problem: Problem, model: Model, design: Design) -> Planner:
-    horizon, limits, inputs = design.horizon, design.limits, len(problem.inputs)
-    standard, followed, size = planned(problem, model, design), tracked(problem), horizon.knots.size
+    horizon, allowed, inputs = design.horizon, design.inputs, len(problem.inputs)
+    followed, size = tracked(problem), horizon.knots.size
     owners = np.arange(size) % inputs
     left, right, share = horizon.ramps()
-    difference = np.eye(size + 1)
-    difference[inputs:size, : size - inputs] -= np.eye(size - inputs)
-    weights = np.append(horizon.move_weights, DECAY_WEIGHT)
-    outputs, _, bounds = limits.sides()
-    first = _first_checked(model, inputs, design)
-    checks = [
-        (first[output] + k, side)
-        for side, output in enumerate(outputs)
-        for k in spread(CHECKPOINTS, max(horizon.steps + 1 - first[output], 0), power=1.5)
-    ]
-    check_steps, check_sides = np.array(checks, dtype=np.int64).reshape(-1, 2).T
-    cushioned = bounds - limits.cushion[limits.given]
-    margins = limits.margin(check_steps)[np.arange(len(checks)), check_sides]
-    low, high = limits.targets()
-    reach = _REACH * (design.covered[1] - design.covered[0])[: len(low)]
+    difference = np.eye(size, size + 1)
+    difference[inputs:, : size - inputs] -= np.eye(size - inputs)
+    lasting = np.diag(horizon.gaps.reshape(-1, inputs).mean(axis=1))
+    spare = SPARE_WEIGHT * horizon.moves.min() * np.kron(lasting, allowed.spare)
+    low, high = design.limits.targets()
+    spans = design.covered[1] - design.covered[0]
+    reach = (design.covered + REFERENCE_REACH * np.outer([-1, 1], spans))[:, : len(low)]
     terminal = cells.terminal_cells(model, inputs)
     terminal_lags, terminal_signals = cells.state_cells(model, inputs)[terminal].T
+    reserve = BRAKING_RESERVE * np.ptp(allowed.ends, axis=0)[owners] * (horizon.knots.ravel() > 0)
     return Planner(
         steps=horizon.steps,
         size=size,
+        knot_count=len(horizon.knots),
+        spare=inputs > max(len(followed), 1),
         left=left,
         right=right,
         share=share,
         knots=horizon.knots.ravel(),
         owners=owners,
-        low=np.append(standard.low[owners], SLOWEST_DECAY),
-        high=np.append(standard.high[owners], 1.0),
-        reach=np.minimum(standard.rate[owners] * horizon.gaps, FAR),
-        rated=np.flatnonzero(standard.rate[owners] < FAR),
+        low=np.append(allowed.ends[0, owners], horizon.decay),
+        high=np.append(allowed.ends[1, owners], 1.0),
+        reach=allowed.moves[OWN, owners] * horizon.gaps,
+        reserve=np.append(reserve, 0.0),
         tracking=horizon.tracking[followed],
         economy=horizon.economy,
         move_weights=horizon.move_weights,
-        move_hessian=difference.T * weights @ difference,
-        target_low=np.maximum(low, design.covered[0, : len(low)] - reach)[followed],
-        target_high=np.minimum(high, design.covered[1, : len(low)] + reach)[followed],
-        check_steps=check_steps,
-        check_sides=check_sides,
-        check_bounds=cushioned[check_sides] - margins,
-        rest_bounds=cushioned - limits.margins[-1][limits.given],
-        terminal_cells=terminal,
+        move_hessian=difference.T * horizon.move_weights @ difference,
+        spare_hessian=np.pad(spare, (0, 1)),
+        combinations=allowed.combinations.transpose(0, 2, 1),
+        spans=spans[len(low) : len(low) + inputs],
+        filter_unit=horizon.moves.min(keepdims=True),
+        proposal_moves=allowed.moves[PROPOSED],
+        target_low=np.maximum(low, reach[0])[followed],
+        target_high=np.minimum(high, reach[1])[followed],
         terminal_lags=terminal_lags,
         terminal_signals=terminal_signals,
     )

@@ -1,7 +1,7 @@
 """Tube NMPC (Mayne, Kerrigan, van Wyk and Falugi, 2011): the paper's robust baseline.
 
 A nominal copy of the model, which no measurement reaches after its start, is steered along a
-central path (z, v) by the problem of `nmpc.horizon`, with a plain distance constraint (γ = 1) in
+central path (z, v) by the problem of `design.horizon`, with a plain distance constraint (γ = 1) in
 place of the barrier, and with tightened limits and inputs. An ancillary problem, which has no
 output limits and the inputs' whole range, then keeps the plant near that path:
 
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.runtime import nlp
+from sddpc_ros.runtime import nlp, tables
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.reference import ReferenceNmpc
 from sddpc_ros.runtime.solvers import Program
@@ -31,20 +31,18 @@ _NO_BARRIER = 1 - 1e-4
 """The least γ. Some solvers refuse a variable whose bounds meet."""
 
 
-def tightened(c: Constants) -> Constants:
-    """The constants of the nominal problem."""
+def tightened(c: Constants, loads: Floats) -> Constants:
+    """The constants of the nominal problem, which leaves room for these loads."""
     p, whole = c.planner, c.actuators
-    reserve = RESERVE * (whole.high - whole.low)
-    low = np.maximum(c.reserved.low, whole.low + reserve)[p.owners]
-    high = np.minimum(c.reserved.high, whole.high - reserve)[p.owners]
+    reserve = np.maximum(RESERVE * (whole.high - whole.low), loads)
     planner = replace(
         p,
-        low=np.append(low, _NO_BARRIER),
-        high=np.append(high, 1.0),
+        low=np.append(np.maximum(p.low[:-1], (whole.low + reserve)[p.owners]), _NO_BARRIER),
+        high=np.append(np.minimum(p.high[:-1], (whole.high - reserve)[p.owners]), 1.0),
         reach=(1 - RESERVE) * p.reach,
-        check_bounds=p.rest_bounds[p.check_sides],
     )
-    return replace(c, planner=planner)
+    barrier = replace(c.barrier, check_shares=np.ones_like(c.barrier.check_shares))
+    return replace(c, planner=planner, barrier=barrier)
 
 
 class TubeNmpc(ReferenceNmpc):
@@ -54,7 +52,8 @@ class TubeNmpc(ReferenceNmpc):
         self, stored: Stored, solver: str = "ipopt", deadline: float | None = None
     ) -> None:
         super().__init__(stored, solver, deadline)
-        c = tightened(self._constants)
+        loads = tables.declared_loads(stored.problem, stored.identified.model)
+        c = tightened(self._constants, loads)
         self._nominal = Program(solver, nlp.build(c, self._state), c, deadline)
         self._range = c.planner.low[: c.inputs], c.planner.high[: c.inputs]
         self._past: Floats | None = None

@@ -1,20 +1,28 @@
-"""What training chose, in words and in the user's units."""
+"""What training chose, and what staying near the log costs, in words and in the user's units."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.limits import OWN
 from sddpc_ros.model.narx import Model
 from sddpc_ros.nmpc import cells
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime.design import Design
+from sddpc_ros.runtime import tables
+from sddpc_ros.training.behaviour import reach
+from sddpc_ros.training.calibration import Trial
+from sddpc_ros.training.draft import Setting
+from sddpc_ros.training.feasibility import amount
 
 _FELT = 0.1
+_WORTH_A_NOTE = 0.15
 
 
-def describe(problem: Problem, model: Model, design: Design) -> dict[str, str]:
+def describe(problem: Problem, model: Model, design: Design, setting: Setting) -> dict[str, str]:
     first, last = cells.lag_range(model)
     outputs, horizon = len(problem.outputs), design.horizon
-    weight = min(horizon.moves / [each.weight for each in problem.inputs])
     waits = _dead_times(model, len(problem.inputs), design.rests)
     chosen = {
         "output lags": str(last[:outputs].max()),
@@ -26,16 +34,93 @@ def describe(problem: Problem, model: Model, design: Design) -> dict[str, str]:
         "local models": f"{' + '.join(str(len(block.stf)) for block in model.blocks)} in the "
         f"model, {len(design.policy)} in the policy",
         "horizon": f"{horizon.steps} samples on {len(horizon.knots)} knots",
-        "move weight": f"{weight:.3g}",
-        "guard look-ahead": f"{design.lookahead} samples",
+        "move weight": f"{setting.move_weight:.3g}",
+        "decay rate": f"{setting.decay:.3g}",
+        "plausible plants": f"{len(design.plausible.candidates)} models; gains of "
+        + ", ".join(
+            f"{each.name} {low:.2f} to {high:.2f}"
+            for each, (low, high) in zip(problem.inputs, design.plausible.gains.T, strict=True)
+        ),
     }
+    for index, each in enumerate(problem.inputs):
+        own, proposed = _rounded(design.inputs.moves[:, index] * model.scale[outputs + index])
+        chosen[f"largest move of {each.name}"] = (
+            f"{amount(own, each)} a sample; {amount(proposed, each)} of a proposal"
+        )
     limits = design.limits
     for side, index in np.argwhere(limits.given.T)[:, ::-1]:
         output, end = problem.outputs[index], ("min", "max")[side]
-        if getattr(output, end) is not None:
-            margin = (limits.margins[-1] + limits.cushion)[side, index] * model.scale[index]
-            chosen[f"margin to {output.name} {end}"] = f"{margin:.3g} {output.unit}".rstrip()
+        own, proposed = _rounded(limits.margins[:, side, index] * model.scale[index])
+        chosen[f"margin to {output.name} {end}"] = amount(own, output)
+        chosen[f"for proposals, to {output.name} {end}"] = amount(proposed, output)
     return chosen
+
+
+def _rounded(values: Floats) -> list[float]:
+    return [float(f"{value:.3g}") for value in values]
+
+
+def notes(
+    problem: Problem, model: Model, design: Design, best: Trial, trials: Sequence[Trial]
+) -> list[str]:
+    """Where caution costs range or speed: how much, and which experiment would win it back."""
+    found = _on_outputs(problem, model, design) + _on_inputs(problem, model, design)
+    slower = best.error / min(each.error for each in trials)
+    if slower > 1 + _WORTH_A_NOTE and not problem.control.move_weight:
+        found.append(
+            f"On steps its error is {slower:.2g} times that of the fastest setting tried, which "
+            "moved the inputs too much or needed wider margins. Quick steps of each input in the "
+            "log, or a quieter sensor, would allow a faster one."
+        )
+    return found
+
+
+def _on_outputs(problem: Problem, model: Model, design: Design) -> list[str]:
+    if not design.limits.given.any():
+        return ["No output has a min or a max, so verification shows only that none runs away."]
+    found, lost = [], 1 - reach(design).min(axis=0)
+    for index, output in enumerate(problem.outputs):
+        (margin,) = _rounded(
+            design.limits.margins[OWN, :, index].max(keepdims=True) * model.scale[index]
+        )
+        if output.margin is not None and margin > 1.01 * output.margin:
+            found.append(
+                f"The margin of {amount(output.margin, output)} on {output.name} failed "
+                f"verification, and was widened to {amount(margin, output)}."
+            )
+        elif output.margin is None and lost[index] > _WORTH_A_NOTE:
+            found.append(
+                f"{output.name} is kept up to {amount(margin, output)} from its limits, "
+                f"{lost[index]:.0%} of the way there, for disturbances, noise and model error. "
+                "Small steps of each input, recorded near those limits, would narrow the last."
+            )
+    return found
+
+
+def _on_inputs(problem: Problem, model: Model, design: Design) -> list[str]:
+    whole, found = tables.actuators(problem, model), []
+    for j, signal in enumerate(problem.inputs):
+        index, width = len(problem.outputs) + j, whole.high[j] - whole.low[j]
+        mean, scale, moves = model.mean[index], model.scale[index], design.inputs.moves[OWN, j]
+        logged, used = (
+            mean + scale * x for x in (design.covered[:, index], design.inputs.ends[:, j])
+        )
+        if (
+            max(design.covered[0, index] - whole.low[j], whole.high[j] - design.covered[1, index])
+            > _WORTH_A_NOTE * width
+        ):
+            found.append(
+                f"The log moves {signal.name} only from {logged[0]:.4g} to "
+                f"{amount(logged[1], signal)}. The controller uses {used[0]:.4g} to "
+                f"{amount(used[1], signal)}, {np.ptp(used) / (scale * width):.0%} of its range, "
+                "with wider margins beyond the log. Record further out to win the rest."
+            )
+        if moves < min(whole.rate[j], _WORTH_A_NOTE * width):
+            found.append(
+                f"{signal.name} needs {np.ceil(width / moves):.0f} samples to cross its range, as "
+                "its moves are bounded by the log's. Record larger steps to allow larger moves."
+            )
+    return found
 
 
 def _dead_times(model: Model, inputs: int, rests: Floats) -> Ints:

@@ -1,127 +1,179 @@
-"""From a model to all of a controller but its policy: estimator, weights, gains and margins."""
+"""From a model to all of a controller that needs no closed-loop run: estimator, horizon, bounds."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.horizon import Horizon, Terminal, spread
+from sddpc_ros.design.limits import FAR, InputBounds, Limits
+from sddpc_ros.design.plausible import Plausible
+from sddpc_ros.design.tuning import (
+    COMBINATIONS,
+    DECAY_RATES,
+    ECONOMY,
+    IDLE_WEIGHT,
+    INPUT_REACH,
+    LARGEST_MOVES,
+    LONGEST_HORIZON,
+    MOVE_WEIGHTS,
+    SHORTEST_HORIZON,
+    UNTRACKED_WEIGHT,
+    USUAL_LOAD,
+)
+from sddpc_ros.identification import held_out
+from sddpc_ros.identification.plausible import plausible
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 from sddpc_ros.nmpc import cells
-from sddpc_ros.nmpc.horizon import Horizon
-from sddpc_ros.nmpc.limits import FAR, Limits
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
-from sddpc_ros.runtime.design import Design, Surprises
+from sddpc_ros.runtime.kernel.constants import Actuators
 from sddpc_ros.stf.blend import Stf
-from sddpc_ros.training import (
-    feasibility,
-    held_out,
-    margins,
-    noise,
-    points,
-    replay,
-    responses,
-    trust,
-)
-from sddpc_ros.training.drift import tolerance
-from sddpc_ros.training.tuning import Tuning
-from sddpc_ros.training.verification import stated_bounds
+from sddpc_ros.stf.clusters import k_means
+from sddpc_ros.training import feasibility, margins, noise, points, replay, responses
 
 LOCAL_MODELS = 12
-_MISFIT = 0.03
-_USUAL_LOAD = 0.04
-"""The share of an input's range that the estimator is ready to take for a sudden load."""
 
 
-def draft(
-    problem: Problem, identified: Identified, covered: Floats, seed: int
-) -> tuple[Design, list[str]]:
-    """The design with a policy of zeros, and warnings. `covered` is the log's range."""
-    progress.note("Measuring noise and margins ...")
+@dataclass(frozen=True)
+class Setting:
+    """What calibration chooses for a model. `largest_move` is a multiple of the log's."""
+
+    move_weight: float
+    decay: float
+    largest_move: float
+
+
+@dataclass(frozen=True)
+class Draft:
+    """`design` has a policy of zeros, the least margins, and the first setting of the search."""
+
+    problem: Problem
+    identified: Identified
+    design: Design
+    places: points.Points
+    logged_moves: Floats
+    idle: dict[int, str]
+    """The inputs whose effect in the model is not to be believed, each with its warning."""
+    settling: int
+    """The samples that a large change of reference takes within the bounds on the inputs."""
+
+    def design_for(self, setting: Setting) -> Design:
+        problem, model, design = self.problem, self.identified.model, self.design
+        weights = setting.move_weight * np.array([each.weight for each in problem.inputs])
+        weights[list(self.idle)] = IDLE_WEIGHT
+        horizon = replace(design.horizon, moves=weights, decay=setting.decay)
+        moves = _moves(tables.actuators(problem, model), self.logged_moves, setting.largest_move)
+        return replace(
+            design,
+            horizon=horizon,
+            terminal=_terminal(problem, model, self.places, horizon, self.settling),
+            inputs=replace(design.inputs, moves=np.array([moves, moves])),
+        )
+
+
+def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) -> Draft:
+    """`covered` is the log's range."""
     model, data = identified.model, held_out.stretches(identified)
     inputs, rng = len(problem.inputs), np.random.default_rng(seed)
-    feasibility.check_held_out(data)
     windows = np.concatenate([each.windows for each in data])
-    places = points.Points.of(model, inputs, windows, rng)
-    unstable = places.unstable
-    bounds = _bounds(problem, model, covered, unstable)
-    tuning = Tuning(problem, model, places, bounds)
-    warnings = feasibility.check_sample_time(tuning, len(windows))
-
-    loads, actuators = margins.declared_loads(problem, model), tables.actuators(problem, model)
-    expected = np.maximum(loads, _USUAL_LOAD * (actuators.high - actuators.low))
-    backup_moves = tuning.first_backup_moves()
-    horizon, lookahead = tuning.horizon(tuning.lightest), tuning.lookahead(backup_moves)
+    places, whole = points.Points.of(model, inputs, windows, rng), tables.actuators(problem, model)
+    own = slice(len(problem.outputs), len(problem.outputs) + inputs)
+    loads, changes = (
+        tables.declared_loads(problem, model),
+        np.abs(windows[:, -1] - windows[:, -2])[:, own],
+    )
+    reach = INPUT_REACH * np.ptp(covered[:, own], axis=0) + loads
+    ends = np.clip(covered[:, own] + np.outer([-1, 1], reach), whole.low, whole.high)
+    tracking = np.array([each.weight * each.track for each in problem.outputs])
+    moves = _moves(whole, changes.max(axis=0), LARGEST_MOVES[0])
+    settling = responses.large_step(places.typical, tracking, Actuators(ends[0], ends[1], moves))
+    horizon = _horizon(problem, model, tracking, settling)
+    bounds = margins.stated_bounds(problem, model)
+    first = responses.first_moved(places.typical, cells.first_response(model, inputs))
+    spare = responses.spare(places.typical, tables.tracked(problem), horizon.steps)
+    expected = np.maximum(loads, USUAL_LOAD * (whole.high - whole.low))
     design = Design(
         noise=noise.fit(data, places, expected),
         horizon=horizon,
-        gains=tuning.gains(horizon, tuning.holding, backup_moves),
-        limits=_without_margins(bounds, lookahead, inputs),
-        lookahead=lookahead,
+        terminal=_terminal(problem, model, places, horizon, settling),
+        limits=Limits(bounds, np.zeros((2, *bounds.shape)), first),
+        inputs=InputBounds(ends, np.array([moves, moves]), _boxes(windows[:, -1, own], rng), spare),
         policy=_no_policy(problem, model, horizon),
         covered=covered,
         rests=points.rests(model, inputs, windows, rng),
-        surprises=Surprises(*np.zeros((3, 0, 0))),
+        travel=changes.mean(axis=0) + 1e-9,
+        drift_tolerance=np.full((len(problem.outputs), inputs), FAR),
+        plausible=_not_yet(),
     )
     kicks = responses.kicks(model, inputs, windows[:, -1])
-    misled = places.treacherous.any(axis=1, keepdims=True)
-    design = replace(design, misfit=_MISFIT * kicks**2 * misled)
     outlier = replay.outlier_size(problem, design, data, kicks @ loads)
-    data = replay.cleaned(
-        problem, replace(design, noise=replace(design.noise, outlier=outlier)), data
-    )
-    fitted = replace(noise.fit(data, places, expected), outlier=outlier)
-    design = replace(design, noise=fitted, surprises=replay.surprises(problem, data))
-    idle = feasibility.idle_inputs(problem, design, data)
-    tuning = replace(tuning, idle=tuple(idle))
-    warnings += [*idle.values(), *feasibility.check_limits(problem, model, design)]
-    design = with_usable_rests(problem, model, design)
-
-    design = replace(design, drift_tolerance=tolerance(problem, design, data))
-    moves, backup_moves = tuning.quiet_moves(design)
-    horizon, lookahead = tuning.horizon(moves), tuning.lookahead(backup_moves)
-    unmoved = responses.unmoved(places.typical, cells.first_response(model, inputs))
-    limits = replace(_without_margins(bounds, lookahead, inputs), unmoved=unmoved)
+    design = replace(design, noise=replace(design.noise, outlier=outlier))
+    data = replay.cleaned(problem, design, data)
+    design = replace(design, noise=replace(noise.fit(data, places, expected), outlier=outlier))
+    least = margins.least(problem, model, design)
     design = replace(
         design,
-        horizon=horizon,
-        gains=tuning.gains(horizon, tuning.holding, backup_moves, robust=True),
-        limits=trust.near_the_log(limits, model, windows, actuators, loads) if unstable else limits,
-        lookahead=lookahead,
-        policy=_no_policy(problem, model, horizon),
+        limits=replace(design.limits, margins=np.array([least, least])),
+        drift_tolerance=replay.drift_tolerance(problem, design, data),
+        plausible=plausible(identified, data, whole.high - whole.low),
     )
-    design = replace(design, limits=margins.measure(problem, model, design, unstable, rng))
-    return with_usable_rests(problem, model, design), warnings
+    idle = feasibility.idle_inputs(problem, design, data)
+    return Draft(problem, identified, design, places, changes.max(axis=0), idle, settling)
 
 
-def with_usable_rests(problem: Problem, model: Model, design: Design) -> Design:
-    """Keep the rests that lie inside the margins, with the inputs' headroom to spare."""
-    feasibility.check_room(problem, model, design)
-    actuators = tables.reserved(problem, model, design)
-    low, high = design.limits.targets()
-    lower = np.concatenate([low, actuators.low])
-    upper = np.concatenate([high, actuators.high])
-    slack = 0.1 * np.outer([-1, 1], design.covered[1] - design.covered[0])
-    rests = design.rests[points.inside(design.rests, *(design.covered + slack))]
-    usable = rests[points.inside(rests[:, : len(lower)], lower, upper)]
-    if not len(usable):
-        raise feasibility.no_rest(problem, model, rests, np.array([lower, upper]))
-    return replace(design, rests=usable)
+def _not_yet() -> Plausible:
+    """Stands in while the estimator cleans the data from which the true one is made."""
+    none = np.zeros(0)
+    return Plausible((), np.zeros(0, np.int64), *[none] * 9)
 
 
-def _bounds(problem: Problem, model: Model, covered: Floats, unstable: bool) -> Floats:
-    """An unstable plant must be kept near its data even where it has no limit."""
-    bounds = stated_bounds(problem, model)
-    low, high = covered[:, : len(problem.outputs)]
-    near = np.array([low - 2 * (high - low), high + 2 * (high - low)])
-    return np.where(np.abs(bounds) < FAR, bounds, near) if unstable else bounds
+def _moves(whole: Actuators, logged: Floats, factor: float) -> Floats:
+    return np.minimum(np.minimum(factor * logged + 1e-9, whole.rate), whole.high - whole.low)
 
 
-def _without_margins(bounds: Floats, lookahead: int, inputs: int) -> Limits:
-    margins = np.zeros((lookahead + 1, *bounds.shape))
-    return Limits(bounds, margins, np.zeros_like(bounds), np.zeros(inputs))
+def _horizon(problem: Problem, model: Model, tracking: Floats, settling: int) -> Horizon:
+    dead, inputs = cells.dead_times(model, len(problem.inputs)), len(problem.inputs)
+    needed = int(np.clip(settling, dead.max() + SHORTEST_HORIZON, dead.max() + LONGEST_HORIZON))
+    steps = problem.control.horizon or needed
+    lengths = np.maximum(steps - dead - 1, 1)
+    count = min(max(11 - 2 * inputs, 5), int(lengths.min()))
+    return Horizon(
+        steps=steps,
+        knots=np.column_stack([spread(count, int(length)) for length in lengths]),
+        tracking=tracking,
+        economy=np.array([ECONOMY * each.weight * each.minimize for each in problem.outputs]),
+        moves=np.full(inputs, MOVE_WEIGHTS[0]),
+        decay=DECAY_RATES[0],
+    )
+
+
+def _terminal(
+    problem: Problem, model: Model, places: points.Points, horizon: Horizon, settling: int
+) -> Terminal:
+    """However short the user's horizon, the terminal cost must see the whole response."""
+    steps = 4 * max(horizon.steps, min(settling, LONGEST_HORIZON), SHORTEST_HORIZON)
+    kept = cells.terminal_cells(model, len(problem.inputs))
+    task = (
+        np.where(horizon.tracking > 0, horizon.tracking, UNTRACKED_WEIGHT),
+        horizon.moves,
+        steps,
+        kept,
+        tables.tracked(problem),
+    )
+    stop, root = zip(*(form.terminal(*task) for form in places.forms), strict=True)
+    return Terminal(places.gates, np.array(stop), np.array(root))
+
+
+def _boxes(inputs: Floats, rng: np.random.Generator) -> Floats:
+    """The bounding box of each cluster of the logged inputs. Unlike one hull or ellipsoid, they
+    can leave out "both at once" where a log has only one input or the other."""
+    centres, _ = k_means(inputs, COMBINATIONS if inputs.shape[1] > 1 else 1, rng)
+    nearest = np.square(inputs[:, None] - centres).sum(axis=2).argmin(axis=1)
+    clusters = [inputs[nearest == each] for each in np.resize(np.unique(nearest), len(centres))]
+    return np.array([[x.min(axis=0) for x in clusters], [x.max(axis=0) for x in clusters]])
 
 
 def _no_policy(problem: Problem, model: Model, horizon: Horizon) -> Stf:

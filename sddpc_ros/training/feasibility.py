@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.limits import OWN
+from sddpc_ros.design.tuning import WIDEST_MARGIN
 from sddpc_ros.errors import InfeasibleError
+from sddpc_ros.identification.held_out import Stretch
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.narx import Model
+from sddpc_ros.nmpc.terminal import VelocityForm
 from sddpc_ros.problem.spec import Problem, Signal
 from sddpc_ros.runtime import tables
-from sddpc_ros.runtime.design import Design
 from sddpc_ros.training import points, replay, responses
-from sddpc_ros.training.held_out import Stretch
-from sddpc_ros.training.tuning import Tuning
 
 FEWEST_ROWS = 300
 """Margins are quantiles of held-out errors, and fewer samples say little of the rare ones."""
@@ -23,17 +25,11 @@ _USUAL_ROWS = 3000
 _USUAL_SETTLING, _SLOWEST_SETTLING = 40, 400
 _LEAST_EVIDENCE = 8.0
 """The log-likelihood that knowing an input must gain on held-out data."""
-_WIDE_MARGIN = 0.2
-_UNCOVERED = 0.15
 _FURTHEST = 1.0
 """How far beyond the data a limit may lie if the plant can be held there, in spans of the data."""
 
 
-class NoRoomError(InfeasibleError):
-    """The margins leave no room, which a better model may mend."""
-
-
-def _amount(value: float, signal: Signal) -> str:
+def amount(value: float, signal: Signal) -> str:
     return f"{value:.4g} {signal.unit}".rstrip()
 
 
@@ -48,7 +44,7 @@ def check_log(problem: Problem, recordings: Sequence[Recording]) -> None:
     for signal, values in zip(problem.outputs + problem.inputs, signals.T, strict=False):
         if not np.ptp(values):
             raise InfeasibleError(
-                f"{signal.name} stays at {_amount(values[0], signal)} throughout the log, so "
+                f"{signal.name} stays at {amount(values[0], signal)} throughout the log, so "
                 "nothing can be learned of it. Check its source, record while it moves, or "
                 "take it out of the problem."
             )
@@ -63,11 +59,10 @@ def check_held_out(data: Sequence[Stretch]) -> None:
         )
 
 
-def check_sample_time(tuning: Tuning, rows: int) -> list[str]:
-    """`rows` is the length of the log."""
-    problem, form = tuning.problem, tuning.points.typical
+def check_sample_time(problem: Problem, model: Model, form: VelocityForm, rows: int) -> list[str]:
+    """`form` is the model's mean linearisation, and `rows` the length of the log."""
     period, growth = problem.sample_time, np.abs(responses.poles(form)).max()
-    steps = np.abs(responses.open_loop(form, tuning.model.depth + 3))[:, :, : len(problem.inputs)]
+    steps = np.abs(responses.open_loop(form, model.depth + 3))[:, :, : len(problem.inputs)]
     if growth > _FASTEST_GROWTH:
         name = problem.outputs[int(steps[-1].max(axis=1).argmax())].name
         raise InfeasibleError(
@@ -75,7 +70,8 @@ def check_sample_time(tuning: Tuning, rows: int) -> list[str]:
             f"{growth:.2g} in each sample. Record and run at "
             f"{period * np.log(1.3) / np.log(growth):.2g} s or less."
         )
-    settling = tuning.settling(tuning.lightest)
+    tracking = np.array([each.weight * each.track for each in problem.outputs])
+    settling = responses.large_step(form, tracking, tables.actuators(problem, model))
     if settling > _SLOWEST_SETTLING and not problem.control.horizon:
         names = ", ".join(each.name for each in problem.tracked or problem.outputs)
         better = period * settling / _USUAL_SETTLING
@@ -83,10 +79,10 @@ def check_sample_time(tuning: Tuning, rows: int) -> list[str]:
         log = "the same log will do" if rows * period >= FEWEST_ROWS * better else longer
         raise InfeasibleError(
             f"The sample time of {period:g} s is too fast: at full effort a large change of "
-            f"{names} takes {settling} samples or more, and the guard cannot look so far ahead. "
+            f"{names} takes {settling} samples or more, and a plan cannot look so far ahead. "
             f"Set sample_time to about {better:.2g} s; {log}."
         )
-    sudden = responses.sudden(form, tuning.model.depth)
+    sudden = responses.sudden(form, model.depth)
     return [
         f"{output.name} makes its whole answer to an input within one sample of {period:g} s. Its "
         "limits are kept at the samples only: if it can peak in between, record and run at a "
@@ -97,7 +93,7 @@ def check_sample_time(tuning: Tuning, rows: int) -> list[str]:
 
 
 def idle_inputs(problem: Problem, design: Design, data: Sequence[Stretch]) -> dict[int, str]:
-    """The inputs without effect, each with a warning, if the others are enough for the task.
+    """The inputs without effect, each with its diagnosis.
 
     An input has an effect if the estimator does worse on held-out data without knowing it.
     """
@@ -115,9 +111,14 @@ def idle_inputs(problem: Problem, design: Design, data: Sequence[Stretch]) -> di
                 "wiring and its source, record with larger and longer steps of it, try a sample "
                 "time of about a tenth of the plant's rise time, or take it out of the problem."
             )
+    return idle
+
+
+def check_inputs(problem: Problem, idle: dict[int, str]) -> list[str]:
+    """A warning for each idle input, if the others are enough for the task."""
     if idle and len(problem.inputs) - len(idle) < max(len(problem.tracked), 1):
         raise InfeasibleError(" ".join(idle.values()))
-    return {index: f"{text} The controller all but holds it." for index, text in idle.items()}
+    return [f"{text} The controller all but holds it." for text in idle.values()]
 
 
 def check_limits(problem: Problem, model: Model, design: Design) -> list[str]:
@@ -131,9 +132,9 @@ def check_limits(problem: Problem, model: Model, design: Design) -> list[str]:
             continue
         low, high = model.mean[index] + model.scale[index] * covered[:, index]
         text = (
-            f"The {('min', 'max')[side]} of {output.name}, {_amount(limit, output)}, lies "
-            f"{_amount(beyond * model.scale[index], output)} beyond the data: the log covers "
-            f"only {low:.4g} to {_amount(high, output)}."
+            f"The {('min', 'max')[side]} of {output.name}, {amount(limit, output)}, lies "
+            f"{amount(beyond * model.scale[index], output)} beyond the data: the log covers "
+            f"only {low:.4g} to {amount(high, output)}."
         )
         if _can_rest_at(problem, model, design, index, covered[side, index] + sign * span):
             raise InfeasibleError(
@@ -142,24 +143,6 @@ def check_limits(problem: Problem, model: Model, design: Design) -> list[str]:
             )
         warnings[index] = f"{text} The model says that the plant cannot be held there."
     return list(warnings.values())
-
-
-def notes_on_coverage(problem: Problem, model: Model, design: Design) -> list[str]:
-    """A warning for the inputs whose range the log leaves much of."""
-    actuators, first = tables.actuators(problem, model), len(problem.outputs)
-    parts = []
-    for index, signal in enumerate(problem.inputs, first):
-        low, high = design.covered[:, index]
-        start, end = actuators.low[index - first], actuators.high[index - first]
-        if max(low - start, end - high) > _UNCOVERED * (end - start):
-            low, high = model.mean[index] + model.scale[index] * design.covered[:, index]
-            parts.append(f"{signal.name} only from {low:.4g} to {_amount(high, signal)}")
-    if not parts or design.limits.trusted is not None:
-        return []
-    return [
-        f"The log moves {', and '.join(parts)}. The controller may use the whole range, where the "
-        "model is a guess. If the rig may be nonlinear there, record there or narrow the range."
-    ]
 
 
 def _can_rest_at(problem: Problem, model: Model, design: Design, index: int, value: float) -> bool:
@@ -173,45 +156,44 @@ def _can_rest_at(problem: Problem, model: Model, design: Design, index: int, val
 
 
 def check_room(problem: Problem, model: Model, design: Design) -> None:
+    """Refuse margins that have grown to their cap on both sides of an output."""
     limits = design.limits
-    needed = (limits.margins[-1] + limits.cushion).sum(axis=0)
+    needed = limits.margins[OWN].sum(axis=0)
     for index, output in enumerate(problem.outputs):
         width = limits.bounds[1, index] - limits.bounds[0, index]
-        if needed[index] >= width:
+        if needed[index] >= 0.999 * WIDEST_MARGIN * width:
             scale, noise = model.scale[index], np.sqrt(design.noise.sensor[index])
-            loads = [f"{_amount(i.load, i)} on {i.name}" for i in problem.inputs if i.load]
+            loads = [f"{amount(i.load, i)} on {i.name}" for i in problem.inputs if i.load]
             load = f" Room for the load of {' and '.join(loads)} is part of that: is it so large?"
-            raise NoRoomError(
-                f"The limits of {output.name} are {_amount(width * scale, output)} apart, but it "
-                f"needs margins of {_amount(needed[index] * scale, output)} in all, for model "
-                f"error and a sensor noise with a spread of {_amount(noise * scale, output)}."
+            raise InfeasibleError(
+                f"The limits of {output.name} are {amount(width * scale, output)} apart, but it "
+                f"needs margins of {amount(needed[index] * scale, output)} or more in all, for "
+                f"model error and a sensor noise with a spread of {amount(noise * scale, output)}."
                 f"{load * bool(loads)} Widen the limits, record a longer log, or use a quieter "
                 "sensor."
             )
 
 
-def notes_on_limits(problem: Problem, model: Model, design: Design) -> list[str]:
-    """A warning if there are none, and for each tracked output that must stay far from one."""
-    if all(each.min is None and each.max is None for each in problem.outputs):
-        return ["No output has a min or a max, so verification shows only that none runs away."]
-    limits, warnings = design.limits, []
-    needed = limits.margins[-1] + limits.cushion
-    for index in tables.tracked(problem):
-        output = problem.outputs[index]
-        way = np.maximum(np.abs(limits.bounds[:, index]), 1.0)
-        if output.margin is None and (needed[:, index] > _WIDE_MARGIN * way).any():
-            margin = needed[limits.given[:, index], index].max() * model.scale[index]
-            warnings.append(
-                f"{output.name} is kept up to {_amount(margin, output)} from its limits, to leave "
-                "room for disturbances, noise and model error. References are clipped there."
-            )
-    return warnings
+def usable_rests(problem: Problem, model: Model, design: Design) -> Floats:
+    """The equilibria near the data that lie inside the margins, and can take the declared load."""
+    slack = 0.1 * np.outer([-1, 1], design.covered[1] - design.covered[0])
+    rests = design.rests[points.inside(design.rests, *(design.covered + slack))]
+    ends = design.inputs.ends + np.outer([1, -1], tables.declared_loads(problem, model))
+    allowed = np.hstack([design.limits.targets(), ends])
+    # An input that rests at the end of its range, as a charger's does, may seem just beyond it.
+    allowed[:, len(problem.outputs) :] += 0.1 * slack[:, len(problem.outputs) : allowed.shape[1]]
+    usable = rests[points.inside(rests[:, : allowed.shape[1]], *allowed)]
+    if not len(usable):
+        raise _no_rest(problem, model, rests, allowed)
+    inputs = usable[:, len(problem.outputs) : allowed.shape[1]]
+    inputs[:] = inputs.clip(*design.inputs.ends)
+    return usable
 
 
-def no_rest(problem: Problem, model: Model, rests: Floats, allowed: Floats) -> NoRoomError:
+def _no_rest(problem: Problem, model: Model, rests: Floats, allowed: Floats) -> InfeasibleError:
     """Name the signal that keeps the nearest steady state out of the `allowed` range."""
     if not len(rests):
-        return NoRoomError(
+        return InfeasibleError(
             "The model has no steady state near the data. Record a log in which the plant "
             "settles now and then, at several places inside its limits."
         )
@@ -220,9 +202,9 @@ def no_rest(problem: Problem, model: Model, rests: Floats, allowed: Floats) -> N
     nearest = outside[outside.max(axis=1).argmin()]
     index = int(nearest.argmax())
     signal = (problem.outputs + problem.inputs)[index]
-    return NoRoomError(
+    return InfeasibleError(
         f"Nowhere in the data can the plant rest inside the limits and their margins for noise "
         f"and load: at best, {signal.name} lies "
-        f"{_amount(nearest[index] * model.scale[index], signal)} outside. Widen its limits, "
+        f"{amount(nearest[index] * model.scale[index], signal)} outside. Widen its limits, "
         "record inside them, use quieter sensors, or declare a smaller load."
     )

@@ -1,4 +1,4 @@
-"""Solutions of the NMPC at states that closed-loop runs visit, and the policy fitted to them."""
+"""Solutions of the NMPC at states that closed-loop runs visit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
 from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime.design import Design
 from sddpc_ros.runtime.kernel import entries, step
-from sddpc_ros.training.scenario import Scenario
-from sddpc_ros.training.trial import Seed, Trials
+from sddpc_ros.simulation.loop import Loop
+from sddpc_ros.simulation.scenario import Draws
+from sddpc_ros.training.margins import Seed
 
 _RUN = 125
-_RUNS_A_TASK = 20
+_RUNS_A_TASK = 10
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,6 @@ class Labels:
 
     features: Floats
     plans: Floats
-    stepped: Floats
-    """The first inputs that the step itself, with its one correction, had planned."""
 
     def __len__(self) -> int:
         return len(self.plans)
@@ -40,37 +39,23 @@ def label(problem: Problem, model: Model, design: Design, count: int, seed: Seed
     """About `count` labels from fresh runs, on all cores."""
     runs = -(-count // _RUN)
     tasks = [
-        (problem, model, design, [(*seed, run) for run in range(start, runs)[:_RUNS_A_TASK]])
+        (problem, model, design, min(runs - start, _RUNS_A_TASK), (*seed, start))
         for start in range(0, runs, _RUNS_A_TASK)
     ]
     return Labels.joined(run_all(_label_runs, tasks, "Solving the NMPC"))
 
 
-def _label_runs(problem: Problem, model: Model, design: Design, seeds: list[Seed]) -> Labels:
+def _label_runs(problem: Problem, model: Model, design: Design, runs: int, seed: Seed) -> Labels:
     """A third of the runs are driven by the policy alone, to teach it to mend its own errors."""
-    trials, parts = Trials(problem, model, design), []
-    trained = bool(design.policy.local_models.any())
-    for seed in seeds:
-        rng = np.random.default_rng(seed)
-        scenario = trials.scenarios.draw(rng, _RUN, hold=0.8, foreign=0.1)
-        trials.controller.port.options[step.CORRECTION] = not trained or rng.random() > 1 / 3
-        parts.append(along(trials, scenario, rng))
+    rng = np.random.default_rng(seed)
+    scenarios = Draws(problem, model, design, rng).rough(runs, _RUN, proposed=False)
+    loop, parts = Loop(problem, model, design, scenarios, rng), []
+    batch, converge = loop.batch, loop.batch.bind(entries.converge)
+    if design.policy.local_models.any():
+        batch["port_options"][::3, step.CORRECTION] = 0
+    for _ in loop.play():
+        planned = batch["plan"].copy()
+        solved = (converge() == 1) & np.isfinite(batch["plan"]).all(axis=1)
+        parts.append(Labels(batch["features"][solved, :-1], batch["plan"][solved]))
+        batch["plan"][:] = planned
     return Labels.joined(parts)
-
-
-def along(trials: Trials, scenario: Scenario, rng: np.random.Generator) -> Labels:
-    """Label each state of one run."""
-    state, inputs = trials.controller.state, trials.controller.constants.inputs
-    converge = trials.controller.bind(entries.converge)
-    corrected = trials.controller.port.options[step.CORRECTION]
-    rows = np.zeros((len(scenario.loads), len(state.features) + len(state.plan) + inputs))
-    features, plans, stepped = np.split(rows, [len(state.features), -inputs], axis=1)
-    solved = np.zeros(len(rows), bool)
-    for k, _ in enumerate(trials.play(scenario, rng, always_plan=True)):
-        planned = state.plan.copy()
-        solved[k] = converge()
-        features[k], plans[k] = state.features, state.plan
-        stepped[k] = (planned if corrected else state.plan)[:inputs]
-        state.plan[:] = planned
-    solved &= np.isfinite(rows).all(axis=1)
-    return Labels(features[solved, :-1], plans[solved], stepped[solved])

@@ -13,25 +13,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nmpc.limits import FAR
-from sddpc_ros.runtime.design import Noise
+from sddpc_ros.design.design import Noise
+from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.tuning import (
+    FASTEST_LOAD,
+    FINEST_SENSOR,
+    GAIN_ERROR,
+    LEAST_WALK,
+    OFFSET_SHARE,
+)
+from sddpc_ros.identification.held_out import Stretch
 from sddpc_ros.training import responses
-from sddpc_ros.training.held_out import Stretch
 from sddpc_ros.training.points import Points
 
 _SEGMENT = 256
 _ITERATIONS = 150
-_FINEST_SENSOR = 1e-3
-"""In standard deviations of the signal. No model is better than this."""
-_GAIN_ERROR, _GAIN_ERROR_IF_UNSTABLE = 0.15, 0.3
-_FASTEST_LOAD = 0.05
 _SOON, _AT_ONCE = 10, 3
-_OFFSET_SHARE = 0.3
-"""A jump is mostly put down to a load. On an output that runs away it wholly is: there, a false
-offset moves the predicted balance far, and the guard answers it with a blow."""
-_WALK = 0.04
-"""Disturbances are taken to walk by at least this share of the sensor noise each sample, so that
-one that the log does not show is rejected too."""
+"""The samples within which a walk, and a jump, must show above the noise."""
 
 
 def fit(data: Sequence[Stretch], points: Points, loads: Floats) -> Noise:
@@ -42,22 +40,22 @@ def fit(data: Sequence[Stretch], points: Points, loads: Floats) -> Noise:
     shapes = _shapes(slopes, inputs, frequencies)
     steps = responses.open_loop(points.typical, slopes.shape[1] + _SOON)
     trust = _strength(steps[:, :, :inputs]) ** 4
-    most = [np.full(2 * outputs, np.inf), trust, _FASTEST_LOAD**2 * trust, np.full(outputs, np.inf)]
+    most = [np.full(2 * outputs, np.inf), trust, FASTEST_LOAD**2 * trust, np.full(outputs, np.inf)]
     variances = _most_likely(shapes, spectrum, np.concatenate(most))
     sensor, equation, actuator, load, offset = np.split(
         variances, np.cumsum([outputs, outputs, inputs, inputs])
     )
-    sensor = np.maximum(sensor, _FINEST_SENSOR**2)
-    least = _WALK**2 * _just_visible(steps, sensor + equation, _SOON)
+    sensor = np.maximum(sensor, FINEST_SENSOR**2)
+    least = LEAST_WALK**2 * _just_visible(steps, sensor + equation, _SOON)
     kicks = np.abs(slopes).sum(axis=1)[:, outputs : outputs + inputs]
-    offset_share = _OFFSET_SHARE * ~(points.unstable & responses.runs_away(points.typical))
+    offset_share = OFFSET_SHARE * ~responses.runs_away(points.typical)
     return Noise(
         sensor=sensor,
         equation=equation,
         actuator=actuator,
         offset_walk=np.maximum(offset, least[inputs:]),
         load_walk=np.maximum(load, trust * least[:inputs]),
-        gain=trust * (_GAIN_ERROR_IF_UNSTABLE if points.unstable else _GAIN_ERROR) ** 2,
+        gain=trust * GAIN_ERROR**2,
         jump=_just_visible(steps, sensor + equation, _AT_ONCE),
         largest_jump=np.append(np.sqrt(trust) * loads, offset_share * (kicks @ loads)) ** 2,
         outlier=np.full(outputs, FAR),

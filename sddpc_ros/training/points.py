@@ -5,15 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.model.narx import INTEGRATING, Model
+from sddpc_ros.model.narx import Model
 from sddpc_ros.nmpc import cells
-from sddpc_ros.nmpc.gains import VelocityForm
+from sddpc_ros.nmpc.terminal import VelocityForm
 from sddpc_ros.stf.clusters import gates_around, k_means
-from sddpc_ros.training import responses
 
 _MOST_POINTS = 8
-_SAMPLES = 30
-_UNSTABLE = 1.01
 _RESTS = 200
 _AT_REST = 1e-7
 
@@ -24,31 +21,13 @@ class Points:
 
     gates: Floats
     forms: tuple[VelocityForm, ...]
-    samples: tuple[tuple[VelocityForm, ...], ...]
-    """The model at a few single samples of each region."""
     slopes: Floats
     typical: VelocityForm
-
-    @property
-    def unstable(self) -> bool:
-        """A double integrator counts: it too can only be logged under feedback."""
-        radius = float(np.abs(responses.poles(self.typical)).max())
-        return radius > _UNSTABLE or (
-            radius > INTEGRATING and responses.gathers_speed(self.typical)
-        )
-
-    @property
-    def treacherous(self) -> np.ndarray:
-        """(outputs, inputs): the inverse responses of a nonlinear model. Each is the small
-        difference of large effects, which the model misjudges under large moves.
-        """
-        return responses.inverse(self.typical) & (len(self.forms) > 1)
 
     @classmethod
     def of(cls, model: Model, inputs: int, windows: Floats, rng: np.random.Generator) -> "Points":
         slopes, state = model.linearise(windows), cells.state_cells(model, inputs)
         places = windows[:, -2]
-        few = 0 if model.linear else _SAMPLES
         # Regions are told apart mostly by the signals along which the slopes change.
         flat = slopes.reshape(len(slopes), -1)
         relevance = _relevance(places, flat - flat.mean(axis=0))
@@ -61,14 +40,7 @@ class Points:
         means = np.tensordot(shares.T / shares.sum(axis=0)[:, None], slopes, axes=1)
         forms = tuple(VelocityForm.of(each, state, inputs) for each in means)
         overall = slopes.mean(axis=0)
-        members = (np.flatnonzero(shares.argmax(axis=1) == i) for i in range(len(forms)))
-        samples = tuple(
-            tuple(
-                VelocityForm.of(each, state, inputs) for each in slopes[rng.permutation(rows)[:few]]
-            )
-            for rows in members
-        )
-        return cls(gates, forms, samples, overall, VelocityForm.of(overall, state, inputs))
+        return cls(gates, forms, overall, VelocityForm.of(overall, state, inputs))
 
 
 def _relevance(places: Floats, changes: Floats) -> Floats:

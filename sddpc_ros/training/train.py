@@ -1,91 +1,117 @@
-"""From a model to a verified controller."""
+"""From models to a verified controller: calibrate, fit the policy, set the margins, verify."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.limits import OWN, PROPOSED
+from sddpc_ros.design.tuning import WIDENING
 from sddpc_ros.errors import InfeasibleError
+from sddpc_ros.identification import held_out
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 from sddpc_ros.model.prediction import fit_percent
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime import tables
-from sddpc_ros.runtime.design import Design
-from sddpc_ros.runtime.evidence import PolicyFit, Training
+from sddpc_ros.runtime.evidence import PolicyFit, Training, Verification
+from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stf.fit import fit_stf
 from sddpc_ros.stored import Stored
-from sddpc_ros.training import choices, feasibility, labels, responses, verification, widening
-from sddpc_ros.training.draft import draft, with_usable_rests
+from sddpc_ros.training import calibration, choices, feasibility, labels, margins, verification
+from sddpc_ros.training.draft import Draft, draft
 from sddpc_ros.training.labels import Labels
-from sddpc_ros.training.trial import Trials
-from sddpc_ros.training.trimming import trimmed
-from sddpc_ros.training.verification import Failure
 
-SAMPLES = 30_000
-ATTEMPTS = 5
+SAMPLES = 15_000
+ATTEMPTS = 4
 _SHOWN = 400
 
 
 def train(
     problem: Problem,
-    identified: Identified,
+    models: Sequence[Identified],
     recordings: Sequence[Recording],
     seed: int = 0,
     samples: int | None = None,
-    visited: Callable[[Design], Labels] | None = None,
-    attempts_before: int = 0,
+    visited: Callable[[Model, Design], Labels] | None = None,
 ) -> Stored:
     """Raises InfeasibleError where no controller can be made. The result may fail verification.
 
-    `visited` gives further labels for a design, from states that a running loop has met.
-    `attempts_before` are the verifications that the same task has used up, with another model.
+    `models` go from the one that predicts best to the smallest. `visited` gives further labels for
+    a design, from states that a running loop has met.
     """
-    model, samples = identified.model, samples or problem.control.samples or SAMPLES
-    design, warnings = draft(problem, identified, _covered(problem, model, recordings), seed)
-    Trials(problem, model, design)  # Compiles the step once, for all workers.
+    feasibility.check_held_out(held_out.stretches(models[0]))
+    drafts = _drafts(problem, models, _covered(problem, models[0].model, recordings), seed)
+    first, model = drafts[0], models[0].model
+    idle = {j: text for j, text in first.idle.items() if all(j in each.idle for each in drafts)}
+    drafts = [replace(each, idle=idle) for each in drafts]
+    rows = len(first.design.plausible.activity)
+    warnings = feasibility.check_sample_time(problem, model, first.places.typical, rows)
+    warnings += feasibility.check_inputs(problem, idle)
+    warnings += feasibility.check_limits(problem, model, first.design)
+    rests = feasibility.usable_rests(problem, model, first.design)
+    stored = _from_drafts(drafts, rests, warnings, seed, samples, visited)
+    assert stored.design is not None
+    if not stored.verified:
+        feasibility.check_room(problem, stored.identified.model, stored.design)
+    return stored
 
-    learned = labels.label(problem, model, design, samples // 3, (seed, 0))
-    design = _with_policy(design, learned, seed, iterations=2000)
-    design = trimmed(problem, model, design, (seed, 3))
-    learned = Labels.joined(
-        [learned, labels.label(problem, model, design, 2 * samples // 3, (seed, 1))]
-    )
-    learned = Labels.joined([learned, visited(design)]) if visited else learned
-    design = _with_policy(design, learned, seed)
-    unseen = labels.label(problem, model, design, 2500, (seed, 2))
-    design = _with_policy_error(problem, model, design, unseen)
 
-    widened_for_near_misses, failures = False, 0
-    for attempt in range(attempts_before + 1, attempts_before + ATTEMPTS + 1):
-        verdict, found = verification.verify(problem, model, design, seed, attempt=attempt)
-        done = verdict.passed and (widened_for_near_misses or not widening.narrow(design, found))
-        if done or attempt == attempts_before + ATTEMPTS:
-            break
-        widened_for_near_misses |= verdict.passed
-        outcome = f"{verdict.failed_runs} of them broke" if found.failures else "Some came near"
-        progress.note(f"{outcome} a limit. Widening its margin.")
-        try:
-            wider = with_usable_rests(problem, model, widening.widened(design, found, failures))
-        except InfeasibleError:
-            break
-        failed, design = design, wider
-        if found.failures:
-            failures += 1
-            more = _relabelled(problem, model, failed, design, found.failures)
-            learned = Labels.joined([learned, more])
-            design = _with_policy(design, learned, seed)
-    fit = _policy_fit(problem, model, design, unseen, len(learned))
-    warnings += feasibility.notes_on_limits(problem, model, design)
-    warnings += feasibility.notes_on_coverage(problem, model, design)
-    chosen = choices.describe(problem, model, design)
+def redesigned(old: Stored) -> Stored:
+    """For a controller that is `outdated`. Nothing is refused: at worst it is not verified."""
+    assert old.outdated is not None and old.training is not None
+    drafts = _drafts(old.problem, [old.identified], old.outdated, old.training.seed)
+    rests = drafts[0].design.rests
+    with suppress(InfeasibleError):
+        rests = feasibility.usable_rests(old.problem, old.identified.model, drafts[0].design)
+    return _from_drafts(drafts, rests, [], old.training.seed, None, None)
+
+
+def _drafts(
+    problem: Problem, models: Sequence[Identified], covered: Floats, seed: int
+) -> list[Draft]:
+    tasks = [(problem, each, covered, seed) for each in models]
+    return run_all(_compiled_draft, tasks, "Measuring the noise")
+
+
+def _from_drafts(
+    drafts: Sequence[Draft],
+    rests: Floats,
+    warnings: list[str],
+    seed: int,
+    samples: int | None,
+    visited: Callable[[Model, Design], Labels] | None,
+) -> Stored:
+    problem, plants = drafts[0].problem, drafts[0].design.plausible
+    # All models meet the same plants, from the same equilibria.
+    drafts = [replace(x, design=replace(x.design, plausible=plants, rests=rests)) for x in drafts]
+    best, trials = calibration.choose(drafts, seed)
+    identified, design = drafts[best.draft].identified, drafts[best.draft].design_for(best.setting)
+    model = identified.model
+    design = replace(design, limits=replace(design.limits, margins=best.margins))
+    samples = samples or problem.control.samples or SAMPLES
+    design, fit = _with_policy(problem, model, design, samples, seed, visited)
+    design = calibration.with_margins(problem, model, design, seed)
+    design, verdict = _verified(problem, identified, design, seed)
+    with suppress(InfeasibleError):
+        design = replace(design, rests=feasibility.usable_rests(problem, model, design))
+    warnings += choices.notes(problem, model, design, best, trials)
+    chosen = choices.describe(problem, model, design, best.setting)
     return Stored(
         problem, identified, design, Training(seed, chosen, tuple(warnings), fit, verdict)
     )
+
+
+def _compiled_draft(problem: Problem, identified: Identified, covered: Floats, seed: int) -> Draft:
+    """The step is compiled here once, for all workers."""
+    made = draft(problem, identified, covered, seed)
+    Stepper(problem, identified.model, made.design, planning=True)
+    return made
 
 
 def _covered(problem: Problem, model: Model, recordings: Sequence[Recording]) -> Floats:
@@ -97,41 +123,50 @@ def _covered(problem: Problem, model: Model, recordings: Sequence[Recording]) ->
     return model.standardise(ends) + np.array([[-1e-6], [1e-6]])
 
 
-def _with_policy(design: Design, learned: Labels, seed: int, iterations: int = 6000) -> Design:
-    if len(learned) < 2 * learned.features.shape[1]:
-        raise InfeasibleError(
-            f"The NMPC converged at only {len(learned)} states, too few to fit a policy to. "
-            "Raise control.samples, or record a richer log for a better model."
-        )
-    task = (learned.features, learned.plans, len(design.policy), seed, iterations, True)
-    return replace(design, policy=run_all(fit_stf, [task], "Fitting the policy")[0])
+def _verified(
+    problem: Problem, identified: Identified, design: Design, seed: int
+) -> tuple[Design, Verification]:
+    """Runs that violate a limit become calibration: they widen its margin, for a fresh attempt."""
+    for attempt in range(1, ATTEMPTS + 1):
+        verdict, worst = verification.verify(problem, identified, design, seed, attempt=attempt)
+        wider = design
+        for whose in (OWN, PROPOSED):
+            before = wider.limits.margins[whose]
+            wider = margins.adjusted(wider, whose, worst[whose] + WIDENING * before, before)
+        stuck = np.array_equal(wider.limits.margins, design.limits.margins)
+        if not verdict.failed_runs or stuck or attempt == ATTEMPTS:
+            break
+        progress.note(f"{verdict.failed_runs} of them violated a limit. Widening its margin.")
+        design = wider
+    return design, verdict
 
 
-def _with_policy_error(problem: Problem, model: Model, design: Design, unseen: Labels) -> Design:
-    """Add ε_c to the cushion: how far the step's usual error moves each output at once."""
-    inputs = len(problem.inputs)
-    error = np.median(np.abs(unseen.stepped - unseen.plans[:, :inputs]), axis=0)
-    cushion = design.limits.cushion + responses.kicks(model, inputs, design.rests) @ error
-    return replace(design, limits=replace(design.limits, cushion=cushion))
+def _with_policy(
+    problem: Problem,
+    model: Model,
+    design: Design,
+    samples: int,
+    seed: int,
+    visited: Callable[[Model, Design], Labels] | None,
+) -> tuple[Design, PolicyFit]:
+    """Fitted twice, so that the second fit sees the states to which the first one leads."""
+    parts = [visited(model, design)] if visited else []
+    for stream, (count, iterations) in enumerate([(samples // 3, 1000), (2 * samples // 3, 4000)]):
+        parts.append(labels.label(problem, model, design, count, (seed, 10 + stream)))
+        learned = Labels.joined(parts)
+        if len(learned) < 2 * learned.features.shape[1]:
+            raise InfeasibleError(
+                f"The NMPC converged at only {len(learned)} states, too few to fit a policy to. "
+                "Raise control.samples, or record a richer log for a better model."
+            )
+        task = (learned.features, learned.plans, len(design.policy), seed, iterations, True)
+        design = replace(design, policy=run_all(fit_stf, [task], "Fitting the policy")[0])
 
-
-def _relabelled(
-    problem: Problem, model: Model, failed: Design, design: Design, failures: list[Failure]
-) -> Labels:
-    """Labels along the runs that failed."""
-    before, trials = Trials(problem, model, failed), Trials(problem, model, design)
-    runs = [verification.draw(before, failed, each.seed) for each in failures[:10]]
-    return Labels.joined([labels.along(trials, *run) for run in runs])
-
-
-def _policy_fit(
-    problem: Problem, model: Model, design: Design, unseen: Labels, samples: int
-) -> PolicyFit:
-    count, limits = len(problem.inputs), tables.planned(problem, model, design)
+    unseen, count = labels.label(problem, model, design, 2500, (seed, 12)), len(problem.inputs)
     wanted = unseen.plans[:, :count]
-    given = np.clip(design.policy(unseen.features)[:, :count], limits.low, limits.high)
-    fit = np.nan_to_num(fit_percent(wanted, given))
+    given = np.clip(design.policy(unseen.features)[:, :count], *design.inputs.ends)
     inputs = slice(len(problem.outputs), len(problem.outputs) + count)
     shown = slice(None, None, max(len(wanted) // _SHOWN, 1))
     nmpc, policy = (model.mean[inputs] + model.scale[inputs] * u[shown] for u in (wanted, given))
-    return PolicyFit(samples, len(design.policy), fit, nmpc, policy)
+    fit = np.nan_to_num(fit_percent(wanted, given))
+    return design, PolicyFit(len(learned), len(design.policy), fit, nmpc, policy)

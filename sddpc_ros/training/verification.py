@@ -1,59 +1,39 @@
-"""Probabilistic verification (Remark 4): random runs on the learned model, none of which may fail.
+"""Probabilistic verification (Remark 4), on plants that the log cannot rule out.
 
 If N ≥ ln(1 / (1 − confidence)) / ln(1 / (1 − accuracy)) independent runs all keep the limits, then
-with that confidence a further such run keeps them with probability 1 − accuracy or more.
+with that confidence a further such run keeps them with probability 1 − accuracy or more. Beyond the
+limits, the controller must settle, arrive, reach most of the range and keep its inputs quiet, and
+the log must not rule its model out.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import STEP_VERSION, Design
+from sddpc_ros.design.limits import OWN, PROPOSED
+from sddpc_ros.design.tuning import LEAST_REACH
 from sddpc_ros.errors import InputError
+from sddpc_ros.identification.plausible import contradiction
+from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
-from sddpc_ros.nmpc.limits import FAR
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime.design import Design
 from sddpc_ros.runtime.evidence import Verification
-from sddpc_ros.training.scenario import Scenario
-from sddpc_ros.training.trial import Seed, Trials
+from sddpc_ros.simulation.scenario import PROPOSERS, run_length
+from sddpc_ros.training import margins
+from sddpc_ros.training.behaviour import Behaviour, reach
+from sddpc_ros.training.feasibility import amount
 
 ACCURACY, CONFIDENCE = 0.01, 0.999
-_RUNS_A_TASK = 43
+_RUNS_A_TASK = 39
 _MOST_TASKS = 2000
-_KEPT_FAILURES = 40
+_PROPOSED = 0.4
+_CALM_RUNS = 48
 _TOLD_FAILURES = 5
-_RUNAWAY = 100.0
-_TAIL, _TIP, _RARE = 21, 8, 4e-5
-_LOADED = 0.4
-"""The share of the policy's runs in which a declared load strikes at a limit: by chance, few do."""
 _STREAM = 100
-"""Keeps these runs apart from those of the labels."""
-
-
-@dataclass(frozen=True)
-class Failure:
-    """A run that passed a limit."""
-
-    seed: Seed
-    excess: Floats
-    """The most by which it passed each, in standard units, shaped as `Limits.bounds`."""
-    foreign: bool
-    """Whether proposals drove it."""
-    story: str
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What training can learn from a verification."""
-
-    failures: list[Failure]
-    """The first few."""
-    shortfall: Floats
-    """What each margin lacks for a further verification to pass too, judged by the near misses:
-    under the policy, and under proposals."""
+"""Keeps these runs apart from those of calibration and of the labels."""
 
 
 def runs_needed(accuracy: float, confidence: float, attempt: int = 0) -> int:
@@ -65,124 +45,125 @@ def runs_needed(accuracy: float, confidence: float, attempt: int = 0) -> int:
     return math.ceil((math.log1p(-confidence) - attempt * math.log(2)) / math.log1p(-accuracy))
 
 
-def run_length(design: Design) -> int:
-    return int(np.clip(8 * max(design.horizon.steps, design.lookahead), 200, 500))
-
-
-def draw(trials: Trials, design: Design, seed: Seed) -> tuple[Scenario, np.random.Generator]:
-    """A verification run's scenario, and the generator of its surprises."""
-    rng = np.random.default_rng(seed)
-    scenario = trials.scenarios.draw(rng, run_length(design), hold=2.0, foreign=0.4)
-    if scenario.loads.any() and scenario.proposer is None and rng.random() < _LOADED:
-        scenario = trials.scenarios.loaded_at_a_limit(scenario, rng)
-    return scenario, rng
-
-
 def verify(
     problem: Problem,
-    model: Model,
+    identified: Identified,
     design: Design,
     seed: int,
     accuracy: float = ACCURACY,
     confidence: float = CONFIDENCE,
     attempt: int = 0,
-) -> tuple[Verification, Findings]:
-    """Each attempt has runs of its own. Training tries until one passes, so its attempts, numbered
-    from 1, share the risk: each takes half of what is left.
+) -> tuple[Verification, Floats]:
+    """The verdict, and the worst excess over each limit, shaped as `Limits.margins`.
+
+    Each attempt has plants and runs of its own. Training tries until one passes, so its attempts,
+    numbered from 1, share the risk: each takes half of what is left.
     """
-    runs = runs_needed(accuracy, confidence, attempt)
-    size = max(_RUNS_A_TASK, -(-runs // _MOST_TASKS))
+    model, runs = identified.model, runs_needed(accuracy, confidence, attempt)
+    size, proposed = max(_RUNS_A_TASK, -(-runs // _MOST_TASKS)), int(_PROPOSED * runs)
+    stream = seed, _STREAM + attempt
     tasks = [
-        (problem, model, design, (seed, _STREAM + attempt), range(start, min(start + size, runs)))
-        for start in range(0, runs, size)
+        (problem, model, design, whose, range(start, min(start + size, end)), stream)
+        for whose, first, end in ((PROPOSED, 0, proposed), (OWN, proposed, runs))
+        for start in range(first, end, size)
     ]
-    counts, kept, nearest = zip(
-        *run_all(_verify_runs, tasks, f"Verifying on {runs:,} runs"), strict=True
+    counts, stories, worst = zip(
+        *run_all(_limit_runs, tasks, f"Verifying on {runs:,} runs"), strict=True
     )
-    failed, failures = sum(counts), [each for some in kept for each in some][:_KEPT_FAILURES]
-    steps = run_length(design)
-    statement = _statement(problem, runs, steps, failed, accuracy, confidence)
-    stories = tuple(each.story for each in failures[:_TOLD_FAILURES])
-    verdict = Verification(accuracy, confidence, seed, runs, steps, failed, statement, stories)
-    return verdict, Findings(failures, _shortfall(np.concatenate(nearest), runs))
-
-
-def _shortfall(nearest: Floats, runs: int) -> Floats:
-    """How far past each limit one run in 1 / `_RARE` would go, if the tail is exponential.
-
-    The tip of the tail must bear that out: a guard that holds cuts it short.
-    """
-    tail = np.sort(nearest, axis=0)[-_TAIL:]
-    tip = tail[-_TIP:]
-    ends = [
-        part[0] + scale * math.log(len(part) / runs / _RARE)
-        for part, scale in (
-            (tail, np.median(tail - tail[0], axis=0) / math.log(2)),
-            (tip, (tip - tip[0]).sum(axis=0) / max(len(tip) - 1, 1)),
-        )
+    failed, steps = sum(counts), run_length(design)
+    faults = [
+        *filter(None, [contradiction(problem, identified)]),
+        *_too_narrow(problem, model, design),
     ]
-    return np.maximum(np.min(ends, axis=0), 0.0)
-
-
-def _verify_runs(
-    problem: Problem, model: Model, design: Design, seed: Seed, runs: range
-) -> tuple[int, list[Failure], Floats]:
-    """The count of failures, the first few, and the closest approaches to each limit, under the
-    policy and under proposals."""
-    trials, failed = Trials(problem, model, design), 0
-    failures: list[Failure] = []
-    bounds = np.clip(stated_bounds(problem, model), -_RUNAWAY, _RUNAWAY)
-    nearest = np.full((_TAIL, 2, *bounds.shape), -_RUNAWAY)
-    for run in runs:
-        scenario, rng = draw(trials, design, (*seed, run))
-        outputs = trials.outputs(scenario, rng)
-        excess = np.nan_to_num(np.stack([bounds[0] - outputs, outputs - bounds[1]], 1), nan=FAR)
-        foreign = scenario.proposer is not None
-        nearest[0, int(foreign)] = np.maximum(nearest[0, int(foreign)], excess.max(axis=0))
-        nearest.sort(axis=0)
-        if (excess > 0).any():
-            failed += 1
-            if len(failures) < _TOLD_FAILURES:
-                story = _story(problem, model, scenario, excess, run)
-                failures.append(Failure((*seed, run), excess.max(axis=0), foreign, story))
-    return failed, failures, nearest
-
-
-def stated_bounds(problem: Problem, model: Model) -> Floats:
-    """The problem's limits in standard units, shaped as `Limits.bounds`."""
-    given = np.array([(each.min, each.max) for each in problem.outputs], dtype=float).T
-    count = len(problem.outputs)
-    standard = np.clip((given - model.mean[:count]) / model.scale[:count], -FAR, FAR)
-    return np.where(np.isnan(given), [[-FAR], [FAR]], standard)
-
-
-def _story(problem: Problem, model: Model, scenario: Scenario, excess: Floats, run: int) -> str:
-    sample, side, index = np.argwhere(excess > 0)[0]
-    output, amount = problem.outputs[index], excess[:, side, index].max() * model.scale[index]
-    what = "ran away"
-    if (output.min, output.max)[side] is not None:
-        what = f"passed its {('min', 'max')[side]} by {amount:.3g} {output.unit}".rstrip()
-    start = model.mean + model.scale * scenario.rest
-    place = ", ".join(f"{each.name} {start[i]:.4g}" for i, each in enumerate(problem.outputs))
-    driver = f"{scenario.proposer} proposals" if scenario.proposer else "the policy"
-    load = " and a load" * bool(scenario.loads[sample].any())
-    return (
-        f"Run {run}, from {place}, under {driver}{load}: {output.name} {what}, at sample {sample}."
+    faults += _misbehaviour(problem, model, design, np.random.default_rng(stream))
+    told = [story for some in reversed(stories) for story in some][:_TOLD_FAILURES]
+    statement = _statement(problem, runs, steps, failed, bool(faults), accuracy, confidence)
+    verdict = Verification(
+        accuracy, confidence, seed, runs, steps, failed, statement, (*faults, *told), STEP_VERSION
     )
+    return verdict, np.max(worst, axis=0)
+
+
+def _limit_runs(
+    problem: Problem, model: Model, design: Design, whose: int, runs: range, seed: margins.Seed
+) -> tuple[int, list[str], Floats]:
+    """The count of failed runs, the story of the worst, and the worst excesses."""
+    worst, failed, story, most = np.full(design.limits.margins.shape, -np.inf), 0, [], 0.0
+    for start in runs[::_RUNS_A_TASK]:
+        count = min(_RUNS_A_TASK, runs.stop - start)
+        excess = margins.excesses(problem, model, design, whose, count, 1.0, (*seed, start))
+        failed += int((excess > 0).any(axis=(1, 2)).sum())
+        worst[whose] = np.maximum(worst[whose], excess.max(axis=0))
+        if excess.max() > most:
+            run, side, index = np.unravel_index(excess.argmax(), excess.shape)
+            output, most, what = problem.outputs[index], excess.max(), "ran away"
+            if design.limits.given[side, index]:
+                excess_text = amount(most * model.scale[index], output)
+                what = f"violated its {('min', 'max')[side]} by {excess_text}"
+            driver = f"{PROPOSERS[run % 3]} proposals" if whose == PROPOSED else "the controller"
+            story = [f"Run {start + run}, under {driver}: {output.name} {what}."]
+    return failed, story, worst
+
+
+def _too_narrow(problem: Problem, model: Model, design: Design) -> list[str]:
+    shares, faults = reach(design), []
+    for side, index in np.argwhere(shares < LEAST_REACH):
+        output, margin = problem.outputs[index], design.limits.margins[OWN, side, index]
+        if output.margin is None or margin * model.scale[index] > 1.001 * output.margin:
+            faults.append(
+                f"{output.name} must stay {amount(margin * model.scale[index], output)} from its "
+                f"{('min', 'max')[side]}, and so reaches only {shares[side, index]:.0%} of the way "
+                "there. Record small steps of each input near that limit, or widen it."
+            )
+    return faults
+
+
+def _misbehaviour(
+    problem: Problem, model: Model, design: Design, rng: np.random.Generator
+) -> list[str]:
+    """On steps under sensor noise alone, where whatever lasts is the controller's own doing."""
+    seen = Behaviour.measure(problem, model, design, np.zeros(_CALM_RUNS), rng)
+    gentler = "Remove or raise control.move_weight" if problem.control.move_weight else None
+    steps = "Record steps of each input with the loop open, or with quick set-point changes"
+    texts = {
+        "swing": "{} keeps oscillating by {} at a constant reference, where {} is allowed. ",
+        "offset": "{} stays {} off a reference that it could reach, where {} is allowed. ",
+        "travel": "{} chatters by {} a sample at rest, where the log's travel allows {}. ",
+    }
+    signals, faults = [*problem.outputs, *problem.inputs], []
+    for name, table in seen.excesses(problem, model, design).items():
+        for signal, (shown, most) in zip(
+            problem.inputs if name == "travel" else problem.tracked, table.T, strict=True
+        ):
+            if not shown <= most:
+                scale = model.scale[signals.index(signal)]
+                amounts = (amount(float(f"{scale * x:.2g}"), signal) for x in (shown, most))
+                cure = gentler if gentler and name != "offset" else steps
+                faults.append(f"{texts[name].format(signal.name, *amounts)}{cure}.")
+    return faults
 
 
 def _statement(
-    problem: Problem, runs: int, steps: int, failed: int, accuracy: float, confidence: float
+    problem: Problem,
+    runs: int,
+    steps: int,
+    failed: int,
+    faulty: bool,
+    accuracy: float,
+    confidence: float,
 ) -> str:
     loads = "loads up to the declared size, " * any(each.load for each in problem.inputs)
     trial = (
         f"{runs:,} random runs of {steps} samples, with references beyond the limits, {loads}"
-        "the model's held-out errors as disturbances, and hostile proposals in two runs of five"
+        "the held-out errors as disturbances, and hostile proposals in two runs of five"
     )
+    plants = "on plants that the log cannot rule out"
     if failed:
-        return f"Not verified: on the learned model, {failed:,} of {trial}, passed a limit."
+        return f"Not verified: {plants}, {failed:,} of {trial}, violated a limit."
+    if faulty:
+        return f"Not verified: {plants}, it keeps the limits, but would not serve."
     return (
-        f"Verified on the learned model, not on the plant: no limit was passed in {trial}. With "
+        f"Verified {plants}, not on the rig itself: no limit was violated in {trial}. With "
         f"{100 * confidence:.6g} % confidence, at most {100 * accuracy:.6g} % of such runs "
-        "pass one."
+        "violate one. On steps it settles without offset, oscillation or chatter."
     )

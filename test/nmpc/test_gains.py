@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
 
+from sddpc_ros.design.horizon import Horizon, spread
 from sddpc_ros.model.narx import Block, Model
 from sddpc_ros.nmpc import cells
-from sddpc_ros.nmpc.gains import VelocityForm
-from sddpc_ros.nmpc.horizon import Horizon, spread
+from sddpc_ros.nmpc.terminal import VelocityForm
 from sddpc_ros.stf.blend import Stf
 
 TERMS = np.array([[0, 1], [0, 2], [1, 3], [1, 4]])

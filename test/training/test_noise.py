@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from sddpc_ros.identification.held_out import Stretch
 from sddpc_ros.model.narx import Block, Model
 from sddpc_ros.stf.blend import Stf
 from sddpc_ros.training import noise, points
-from sddpc_ros.training.held_out import Stretch
 
 # y(k) = 0.9 y(k − 1) + 0.2 u(k − 1)
 STF = Stf(np.array([[[0.9, 0.2, 0.0]]]), np.zeros((1, 3)))

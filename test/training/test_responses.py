@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sddpc_ros.nmpc.gains import VelocityForm
+from sddpc_ros.nmpc.terminal import VelocityForm
 from sddpc_ros.training import responses
 
 

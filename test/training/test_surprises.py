@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sddpc_ros.simulation.loop import Loop, violence
 from sddpc_ros.training import held_out, replay
-from sddpc_ros.training.loop import Loop, violence
 
 BLOW = 0.5
 

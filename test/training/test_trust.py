@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from sddpc_ros.training.trust import planned_range
 
 TRUSTED = np.array([[-1.0, -2.0], [1.0, 2.0]])

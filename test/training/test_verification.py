@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sddpc_ros.training.trial import Trials
+from sddpc_ros.training.widening import widened
 
 from sddpc_ros import InputError, verify
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.training import train as training
 from sddpc_ros.training.margins import declared_loads
-from sddpc_ros.training.trial import Trials
 from sddpc_ros.training.verification import Failure, Findings, draw, runs_needed
-from sddpc_ros.training.widening import widened
 
 
 def sddpc(*arguments):

@@ -11,7 +11,7 @@ from sddpc_ros import api, progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.model.prediction import fit_percent
 from sddpc_ros.plants.engine import Engine
-from sddpc_ros.plants.model_source import model_for
+from sddpc_ros.plants.model_source import models_for
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.reference import Driven, Nmpc, make_nmpc
@@ -30,7 +30,7 @@ def with_horizon(shipped: Controller, steps: int, samples: int | None, seed: int
     """Trained anew from the same model, as by `control: {horizon: steps}`."""
     problem = replace(shipped.problem, control=replace(shipped.problem.control, horizon=steps))
     with progress.as_one_step(f"Training the {problem.name} with N = {steps} ..."):
-        return train(problem, *model_for(problem, (), shipped, seed), seed, samples)
+        return train(problem, *models_for(problem, (), shipped, seed), seed, samples)
 
 
 class _Timed:
@@ -48,7 +48,7 @@ class _Timed:
 
 
 def runs(stored: Stored, names: Sequence[str], seed: int) -> dict[str, Run]:
-    """Only the online policy has the guard. An NMPC's step time is that of its solver alone."""
+    """None has the safety filter. An NMPC's step time is that of its solver alone."""
     found = {}
     for name in names:
         controller = Controller(stored, correction=name != OFFLINE, guard=name == ONLINE)

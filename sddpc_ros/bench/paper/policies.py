@@ -9,7 +9,6 @@ from sddpc_ros import progress
 from sddpc_ros.bench.paper import peers, published, scores
 from sddpc_ros.bench.paper.peers import Fitted
 from sddpc_ros.bench.paper.sizes import Sizes
-from sddpc_ros.runtime import tables
 from sddpc_ros.stf.fit import fit_stf
 from sddpc_ros.stored import Stored
 from sddpc_ros.training.labels import label
@@ -28,7 +27,7 @@ def compare(stored: Stored, sizes: Sizes, seed: int, with_peers: bool) -> dict[s
         label(problem, model, design, count, (seed, _FRESH + part))
         for part, count in enumerate(sizes.labels)
     )
-    names, limits = [each.name for each in problem.inputs], tables.planned(problem, model, design)
+    names = [each.name for each in problem.inputs]
     task = training.features, training.plans[:, : len(names)]
     progress.note(f"Fitting policies for the {problem.name} ...")
     with scores.on_one_core():
@@ -41,7 +40,7 @@ def compare(stored: Stored, sizes: Sizes, seed: int, with_peers: bool) -> dict[s
             fitted[published.PROCESS] = peers.gaussian_process(*task, sizes.kernel_points, seed)
         wanted, rows = validation.plans[:, : len(names)], {}
         for name, each in fitted.items():
-            given = np.clip(each.predict(validation.features), limits.low, limits.high)
+            given = np.clip(each.predict(validation.features), *design.inputs.ends)
             rows[name] = {"fit": scores.fit(names, wanted, given), "labels": len(training)}
             rows[name] |= scores.costs(each, validation.features)
     return rows

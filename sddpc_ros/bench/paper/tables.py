@@ -120,7 +120,7 @@ def _horizons(facts: dict[str, Any]) -> Table:
 def _four(facts: dict[str, Any], plant: str, unit: str) -> Table:
     return Table(
         f"The {plant} under four controllers",
-        f"All have N = {published.HORIZON} and the learned model. Only the last is guarded.",
+        f"All have N = {published.HORIZON} and the learned model.",
         ("", "Tracking", "Inside the margin", "Step", "Least room", "Samples past a limit"),
         [
             (name, *_loop(row), f"{row['least_room']:.3g} {unit}", str(row["samples_past_a_limit"]))

@@ -19,14 +19,15 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.bench.speed import loop
 from sddpc_ros.bench.speed.loop import Row
 from sddpc_ros.bench.speed.plants import Case
-from sddpc_ros.nmpc.horizon import EXCESS_WEIGHT
+from sddpc_ros.design.limits import OWN
+from sddpc_ros.design.tuning import EXCESS_WEIGHT
 from sddpc_ros.runtime import nlp
 from sddpc_ros.runtime.controller import Controller
 
 NMPC, APPROXIMATE = "do-mpc, NMPC", "do-mpc, approximate MPC"
 LABELS, _EPOCHS, _BATCH = 3000, 600, 250
 _PENALTY, _UNBOUND = 10.0, 100.0
-"""The price of passing a limit, and its easing in steps that no input can change."""
+"""The price of violating a limit, and its easing in steps that no input can change."""
 _DITHER = 0.1
 """On the inputs of the runs that are labelled, in standard deviations of the log."""
 
@@ -71,6 +72,7 @@ def _controller(do_mpc: Any, law: _Law) -> Any:
     c, s, design = law.c, law.follower.engine.state, law.follower.stored.design
     assert design is not None
     p, b, count, own = c.planner, c.barrier, len(law.cells), slice(c.outputs, c.outputs + c.inputs)
+    bounds = b.bounds - b.margins[OWN]
     model = do_mpc.model.Model("discrete")
     x = model.set_variable("_x", "x", (count + len(c.tracked) + c.inputs + c.outputs, 1))
     u = model.set_variable("_u", "u", (c.inputs, 1))
@@ -89,18 +91,16 @@ def _controller(do_mpc: Any, law: _Law) -> Any:
     y, rows = path[now, : c.outputs], now - p.terminal_lags
     errors, moves = y[c.tracked] - target, path[now, own] - path[now - 1, own]
     motion = path[rows, p.terminal_signals] - path[rows - 1, p.terminal_signals]
-    stopped = (y + s.schedule.stop[:, p.terminal_cells] @ motion)[b.outputs] * b.signs
-    ending = np.sum((np.concatenate([motion, errors]) @ s.schedule.terminal) ** 2)
-    ending += EXCESS_WEIGHT * ca.sumsqr(ca.fmax(ca.vertcat(*(stopped - p.rest_bounds)), 0))
+    stopped = (y + s.stop @ motion)[b.outputs] * b.signs
+    ending = np.sum((np.concatenate([motion, errors]) @ s.terminal) ** 2)
+    ending += EXCESS_WEIGHT * ca.sumsqr(ca.fmax(ca.vertcat(*(stopped - bounds)), 0))
     outputs = np.sum(errors**2 * p.tracking) / 2 + np.sum(y * p.economy)
     model.set_expression("stage", outputs + np.sum(moves**2 * design.horizon.moves) / 2)
     model.set_expression("end", outputs + ending / 2)
-    rated = p.rated[p.rated < c.inputs]
+    reach = p.reach[: c.inputs]
     limits = {
-        "rate": ca.vertcat(*(moves - c.actuators.rate)[rated], *(-moves - c.actuators.rate)[rated]),
-        "limit": ca.vertcat(
-            *(y[b.outputs] * b.signs - p.rest_bounds - _items(eased)[: len(b.outputs)])
-        ),
+        "rate": ca.vertcat(*(moves - reach), *(-moves - reach)),
+        "limit": ca.vertcat(*(y[b.outputs] * b.signs - bounds - _items(eased)[: len(b.outputs)])),
     }
     limits = {name: model.set_expression(name, e) for name, e in limits.items() if e.numel()}
     model.setup()
@@ -109,16 +109,14 @@ def _controller(do_mpc: Any, law: _Law) -> Any:
     mpc.settings.supress_ipopt_output()
     mpc.settings.store_full_solution = mpc.settings.store_lagr_multiplier = False
     mpc.set_objective(lterm=model.aux["stage"], mterm=model.aux["end"])
-    mpc.bounds["lower", "_u", "u"], mpc.bounds["upper", "_u", "u"] = (
-        c.actuators.low,
-        c.actuators.high,
-    )
+    mpc.bounds["lower", "_u", "u"], mpc.bounds["upper", "_u", "u"] = design.inputs.ends
     for name in limits:
         mpc.set_nl_cons(name, model.aux[name], 0, name == "limit", penalty_term_cons=_PENALTY)
     margins = mpc.get_tvp_template()
     for k in range(p.steps + 1 if len(b.outputs) else 0):
-        margin = b.margins[min(k, len(b.margins)) - 1]
-        margins["_tvp", k, "eased"] = np.where(k < b.first, _UNBOUND, b.margins[-1] - margin)
+        passed = (b.check_sides == np.arange(len(b.outputs))[:, None]) & (b.check_steps <= k)
+        eased = (1 - (passed * b.check_shares).max(axis=1)) * b.margins[OWN]
+        margins["_tvp", k, "eased"] = np.where(passed.any(axis=1), eased, _UNBOUND)
     mpc.set_tvp_fun(lambda _: margins)
     mpc.setup()
     mpc.set_initial_guess()

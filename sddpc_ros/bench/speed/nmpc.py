@@ -13,7 +13,7 @@ TITLES = {"ipopt": "NMPC, IPOPT", "fatrop": "NMPC, fatrop", "sqp": "NMPC, SQP wi
 
 
 class _Solved:
-    """With no guard. After a failed solve the last input holds."""
+    """With no safety filter. After a failed solve the last input holds."""
 
     def __init__(self, nmpc: ReferenceNmpc) -> None:
         self._nmpc, self.reset = nmpc, nmpc.reset

@@ -17,10 +17,9 @@ from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.export import sources
 from sddpc_ros.runtime.compiler import compile_library
 from sddpc_ros.runtime.controller import Controller
-from sddpc_ros.runtime.status import Status
 
 PYTHON, C = "ours, from Python", "ours, in C"
-IDLE, WORKING, HOSTILE = ": guard idle", ": guard working", ": guarding random proposals"
+HOSTILE = ": filtering random proposals"
 
 _TIMER = """
 #define _POSIX_C_SOURCE 199309L
@@ -69,7 +68,6 @@ def rows(case: Case) -> list[Row]:
     offered = iter(np.tile(proposals, (loop.REPEATS, 1)))
     own = loop.run_briefly(case, Step(controller))
     hostile = loop.run_briefly(case, Step(controller, lambda *_: next(offered)))
-    guarded = np.array([Status.GUARDED in each.status for each in own.answers])
     timer = c_timer(controller)
     in_c = _replayed(timer, own, case.reference, False), _replayed(timer, hostile, proposals, True)
     return [
@@ -77,11 +75,8 @@ def rows(case: Case) -> list[Row]:
         for name, (plain, attacked) in {PYTHON: (own, hostile), C: in_c}.items()
         for each in (
             loop.row(name, case, plain),
-            loop.row(name + IDLE, case, plain, ~guarded),
-            loop.row(name + WORKING, case, plain, guarded),
             loop.row(name + HOSTILE, case, attacked),
         )
-        if each.steps
     ]
 
 

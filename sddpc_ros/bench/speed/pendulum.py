@@ -18,7 +18,7 @@ from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.runtime.solvers import SOLVERS
 
 TRUE_NMPC = "NMPC, IPOPT, true equations and state, N = 4"
-CBFPY, GUARD = "cbfpy's filter on an LQR, true equations and state", "our guard on that LQR"
+CBFPY, FILTER = "cbfpy's filter on an LQR, true equations and state", "our filter on that LQR"
 _STEPS, _DECAY, _MARGIN, _STOP = 4, 0.3, 0.01, 0.42
 _WEIGHTS, _FORCE_WEIGHT, _EXCESS_WEIGHT = np.diag([100.0, 1.0, 10.0, 1.0]), 0.01, 1e6
 _BARRIER_GAIN = 5.0
@@ -113,7 +113,7 @@ def filter_rows(case: Case) -> list[Row]:
 
     return [
         loop.row(CBFPY, case, loop.run_briefly(case, _OnTrueState(filtered))),
-        loop.row(GUARD, case, loop.run_briefly(case, ours.Step(case.controller, plant.stabilise))),
+        loop.row(FILTER, case, loop.run_briefly(case, ours.Step(case.controller, plant.stabilise))),
     ]
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from sddpc_ros.arrays import Floats, Ints
-from sddpc_ros.nmpc.gains import Gains
-from sddpc_ros.runtime.design import Noise
+from sddpc_ros.design.design import Noise
+from sddpc_ros.design.horizon import Terminal
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,11 @@ class Filter:
     """The estimate holds output lags, load lags, each load's mean, each offset, and a zero."""
 
     noise: Noise
-    misfit: Floats
-    largest_loads: Floats
     cells: Ints
     """The entry that is added to each cell of the history."""
     sources: Ints
     """The entry that each entry copies when a sample passes."""
     dead_times: Ints
-    prompt: bool
-    """Whether a lone surprise may pass for a jump. Behind a dead time, waiting costs little."""
     newest_loads: Ints
     loads: Ints
     offsets: Ints
@@ -55,30 +51,23 @@ class Barrier:
     signs: Floats
     bounds: Floats
     margins: Floats
-    """(steps of the guard, sides); the last row is the whole margin."""
-    usual: Floats
-    """The innovation that the margins allow for."""
-    wariness: Floats
-    """The room kept for each unit of a larger one: errors grow as the margins do."""
-    most_kept: Floats
-    stirred: Floats
-    """The room kept for each unit by which the inputs stir."""
-    foreign: Floats
-    """The room that a foreign proposer must always leave."""
-    first: Ints
-    """The first step at which an input can move each side's output."""
-    set_points: Floats
-    """Rows: the lowest and highest that a search may give the backup law. Where that saturates, a
-    set point has almost no effect, and an unbounded search would wind it up."""
+    """(own plans and proposals, sides)."""
+    check_steps: Ints
+    check_sides: Ints
+    check_shares: Floats
+    """With the two before: where a limit is imposed, and with what share of its margin."""
 
 
 @dataclass(frozen=True)
 class Planner:
-    """The horizon problem of `nmpc.horizon`."""
+    """The horizon problem of `design.horizon`."""
 
     steps: int
     size: int
     """The number of variables, less the decay rate."""
+    knot_count: int
+    spare: bool
+    """Whether tracking leaves the inputs any freedom."""
     left: Ints
     right: Ints
     share: Floats
@@ -89,20 +78,22 @@ class Planner:
     high: Floats
     reach: Floats
     """The largest change of each variable from the knot before it."""
-    rated: Ints
-    """The variables whose change is limited."""
+    reserve: Floats
+    """What the safety filter leaves unused of each variable's range: nothing of the first knot."""
     tracking: Floats
     economy: Floats
     move_weights: Floats
     move_hessian: Floats
+    spare_hessian: Floats
+    combinations: Floats
+    """The logged boxes of inputs, shaped (lower and upper, inputs, boxes)."""
+    spans: Floats
+    """Of the logged inputs."""
+    filter_unit: Floats
+    """The move weight, of which the safety filter's weights are multiples."""
+    proposal_moves: Floats
     target_low: Floats
     target_high: Floats
-    check_steps: Ints
-    check_sides: Ints
-    check_bounds: Floats
-    rest_bounds: Floats
-    """Each side's bound less the whole margin and the cushion."""
-    terminal_cells: Ints
     terminal_lags: Ints
     terminal_signals: Ints
 
@@ -135,9 +126,8 @@ class Constants:
     outputs: int
     inputs: int
     now: int
-    lookahead: int
     linear: bool
-    """Whether the derivatives and the gains are the same at every state."""
+    """Whether the derivatives and the terminal terms are the same at every state."""
     tracked: Ints
     mean: Floats
     scale: Floats
@@ -148,16 +138,11 @@ class Constants:
     """With `lags`, the cells of the state."""
     blocks: tuple[Block, ...]
     filter: Filter
-    gains: Gains
+    terminal: Terminal
     barrier: Barrier
     planner: Planner
     policy: Policy
     actuators: Actuators
-    trusted: Actuators
-    """What a plan or a proposal may use."""
-    boldest: Floats
-    """The largest move of a distrusted proposal."""
-    reserved: Actuators
-    """What the guard counts on: that, less the headroom."""
+    """In standard units."""
     user: Actuators
     """In the user's units."""

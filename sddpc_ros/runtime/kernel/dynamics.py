@@ -1,10 +1,10 @@
-"""The model along a path, its derivatives, and the gains for the present operating point."""
+"""The model along a path, its derivatives, and the terminal terms for the operating point."""
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.runtime.kernel.constants import Constants
-from sddpc_ros.runtime.kernel.state import Search, State
+from sddpc_ros.runtime.kernel.state import State
 
 HUGE = 1e6
 """No signal is this many standard deviations out. Predictions stop here, so they stay finite."""
@@ -46,42 +46,34 @@ def predict(c: Constants, s: State, row: int, derive: bool) -> None:
             s.path[row, output] = min(max(value, -HUGE), HUGE)
 
 
-def advance(c: Constants, s: State, search: Search, row: int, derive: bool) -> None:
-    """Predict this row, and with `derive` carry the derivatives by the search's variables on."""
+def advance(c: Constants, s: State, row: int, derive: bool) -> None:
+    """Predict this row, and with `derive` carry the derivatives by the plan's variables on."""
     predict(c, s, row, derive)
     if derive:
         for block in c.blocks:
             for i in range(len(block.outputs)):
                 output = block.outputs[i]
-                search.slopes[row, output] = (
+                s.search.slopes[row, output] = (
                     s.jacobian[output, : len(block.lags)]
-                    @ search.slopes[row - block.lags, block.signals]
+                    @ s.search.slopes[row - block.lags, block.signals]
                 )
 
 
 def schedule(c: Constants, s: State) -> None:
-    """Blend the gains of the operating points near the present one.
+    """Blend the terminal terms of the operating points near the present one.
 
-    An input counts by its mean over its dead time. Gains that jumped with each new input would no
-    longer be those with which the guard had found the way ahead safe.
+    An input counts by its mean over its dead time, so that the terms do not jump with each move.
     """
-    gains, blended = c.gains, s.schedule
     point = s.path[c.now].copy()
     for i in range(c.outputs, c.outputs + c.inputs):
         point[i], count = 0.0, c.filter.dead_times[i - c.outputs] + 1
         for lag in range(count):
             point[i] += s.path[c.now - 1 - lag, i] / count
-    validity = gains.gates[:, :-1] @ point + gains.gates[:, -1]
+    validity = c.terminal.gates[:, :-1] @ point + c.terminal.gates[:, -1]
     sparse_softmax(validity)
-    blended.motion[:] = 0.0
-    blended.drift[:] = 0.0
-    blended.error[:] = 0.0
-    blended.stop[:] = 0.0
-    blended.terminal[:] = 0.0
+    s.stop[:] = 0.0
+    s.terminal[:] = 0.0
     for i in range(len(validity)):
         if validity[i] > 0.0:
-            blended.motion += validity[i] * gains.motion[i]
-            blended.drift += validity[i] * gains.drift[i]
-            blended.error += validity[i] * gains.error[i]
-            blended.stop += validity[i] * gains.stop[i]
-            blended.terminal += validity[i] * gains.terminal[i]
+            s.stop += validity[i] * c.terminal.stop[i]
+            s.terminal += validity[i] * c.terminal.root[i]

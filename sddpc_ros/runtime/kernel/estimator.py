@@ -9,26 +9,13 @@ import math
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.tuning import ACTIVITY_MEMORY, JUMP, LASTING, LOAD_FADE, TREND, UNSEEN_SAMPLES
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import HUGE, predict
 from sddpc_ros.runtime.kernel.state import State
 
 IMPLAUSIBLE = 1e3
 """In standard deviations of the log."""
-_SURPRISE = 4.2**2
-"""Noise must rarely pass for a jump: behind a dead time, the answer to a false one is a blow."""
-_TREND = 0.7
-_UNEASE_AT_A_JUMP = 1.3
-"""Behind a long dead time, the answer to a misjudged jump cannot be taken back."""
-_ACTIVE, _LASTING = 0.5, 0.05
-"""A wrong gain acts as noise on an input for as long as that moves, and a little of it lasts as a
-load. Allowing for this recovers the gain margin that a Kalman filter takes from an LQR."""
-_LASTING_MISFIT = 0.01
-_CALMING = 0.96
-_BOOST = 100.0
-"""At a start, the disturbances are as uncertain as after so many samples unseen."""
-_FADE = 0.999
-"""Loads and offsets cannot all be told apart. Fading the loads' variance keeps it bounded."""
 
 
 def fill_path(c: Constants, s: State) -> None:
@@ -55,22 +42,14 @@ def settle(c: Constants, s: State, signals: Floats) -> None:
     for output in range(c.outputs):
         i = c.filter.offsets[output]
         e.mean[i] = signals[output] - s.path[c.now + 1, output]
-        e.covariance[i, i] = e.mean[i] ** 2 + _BOOST * noise.offset_walk[output]
+        e.covariance[i, i] = e.mean[i] ** 2 + UNSEEN_SAMPLES * noise.offset_walk[output]
     e.activity[:] = 0.0
-    walks = _BOOST * noise.load_walk
+    walks = UNSEEN_SAMPLES * noise.load_walk
     _walk_loads(c, s, walks)
     e.innovation[:] = 0.0
     e.variance[:] = noise.sensor
     e.trend[:] = 0.0
-    e.unease[:] = 0.0
     e.doubted[:] = 0
-
-
-def beware(c: Constants, s: State, factor: float) -> None:
-    """Have the guard keep room, as for innovations of this `factor` times the usual ones."""
-    b, e = c.barrier, s.estimate
-    for side in range(len(b.outputs)):
-        e.unease[b.outputs[side]] = max(e.unease[b.outputs[side]], factor * b.usual[side])
 
 
 def _walk_loads(c: Constants, s: State, walks: Floats) -> None:
@@ -94,7 +73,7 @@ def _carry(c: Constants, s: State) -> None:
             output = block.outputs[i]
             e.scratch[output] += s.jacobian[output, : len(block.lags)] @ e.covariance[block.states]
     for j in range(c.inputs):
-        e.scratch[c.filter.loads[j]] *= _FADE
+        e.scratch[c.filter.loads[j]] *= LOAD_FADE
 
 
 def pass_sample(c: Constants, s: State, applied: Floats) -> None:
@@ -105,8 +84,8 @@ def pass_sample(c: Constants, s: State, applied: Floats) -> None:
     for j in range(c.inputs):
         row, signal = c.now - c.filter.dead_times[j], c.outputs + j
         moves[j] = noise.gain[j] * (e.history[row, signal] - e.history[row - 1, signal]) ** 2
-    e.activity[:] = _ACTIVE * e.activity + moves
-    walks = noise.load_walk + _LASTING * moves
+    e.activity[:] = ACTIVITY_MEMORY * e.activity + moves
+    walks = noise.load_walk + LASTING * moves
     fill_path(c, s)
     predict(c, s, c.now + 1, derive=True)
     shifted = e.mean[c.filter.sources]
@@ -121,15 +100,14 @@ def pass_sample(c: Constants, s: State, applied: Floats) -> None:
     _walk_loads(c, s, walks)
     for output in range(c.outputs):
         offset = c.filter.offsets[output]
-        misfit = c.filter.misfit[output] @ e.activity
-        e.covariance[output, output] += noise.equation[output] + misfit
-        e.covariance[offset, offset] += noise.offset_walk[output] + _LASTING_MISFIT * misfit
+        e.covariance[output, output] += noise.equation[output]
+        e.covariance[offset, offset] += noise.offset_walk[output]
 
 
-def _expect_a_jump(c: Constants, s: State, surprise: float) -> None:
+def _expect_a_jump(c: Constants, s: State, squared: float) -> None:
     """Allow that each load and each offset stepped during the last sample."""
     e = s.estimate
-    sizes = np.minimum(surprise * c.filter.noise.jump, c.filter.noise.largest_jump)
+    sizes = np.minimum(squared * c.filter.noise.jump, c.filter.noise.largest_jump)
     for j in range(c.inputs):
         newest = c.filter.newest_loads[j]
         jump = np.zeros(len(e.mean))
@@ -155,15 +133,14 @@ def _note(c: Constants, s: State, output: int) -> float:
     """Take in an innovation. Return its square in units of its spread, or that of its trend."""
     e = s.estimate
     sudden = e.innovation[output] / math.sqrt(abs(e.variance[output]))
-    e.trend[output] = _TREND * e.trend[output] + math.sqrt(1.0 - _TREND**2) * sudden
-    e.unease[output] = max(_CALMING * e.unease[output], abs(e.innovation[output]), 1e-9)
-    return max(sudden**2 if c.filter.prompt else 0.0, e.trend[output] ** 2)
+    e.trend[output] = TREND * e.trend[output] + math.sqrt(1.0 - TREND**2) * sudden
+    return max(sudden**2, e.trend[output] ** 2)
 
 
 def measure(c: Constants, s: State, outputs: Floats) -> bool:
     """Correct the estimate by each output that can be believed. Return whether all could."""
     e, noise = s.estimate, c.filter.noise
-    surprise, believed = 0.0, np.zeros(c.outputs)
+    squared, believed = 0.0, np.zeros(c.outputs)
     for i in range(c.outputs):
         innovation = outputs[i] - e.mean[i]
         e.innovation[i] = 0.0
@@ -172,12 +149,10 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
         if abs(outputs[i]) < IMPLAUSIBLE and (ordinary or e.doubted[i] == 1):
             believed[i] = 1.0
             e.innovation[i] = innovation
-            surprise = max(surprise, _note(c, s, i))
+            squared = max(squared, _note(c, s, i))
         e.doubted[i] = 0 if ordinary else 1
-    if surprise > _SURPRISE:
-        _expect_a_jump(c, s, surprise - _SURPRISE)
-        if not c.filter.prompt:
-            beware(c, s, _UNEASE_AT_A_JUMP)
+    if squared > JUMP**2:
+        _expect_a_jump(c, s, squared - JUMP**2)
     for i in range(c.outputs):
         if believed[i] > 0.0:
             row = e.covariance[i].copy()
@@ -185,23 +160,7 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
             correction = weight * (outputs[i] - e.mean[i])
             e.mean += correction * row
             e.covariance -= np.outer(row, row) * weight
-    if not c.linear:
-        _confine_loads(c, s)
     return believed.sum() > c.outputs - 0.5
-
-
-def _confine_loads(c: Constants, s: State) -> None:
-    """Project the estimate onto plausible loads, which leaves the rest to the offsets.
-
-    A huge load takes a nonlinear model out of its data, where its errors would feed that load.
-    """
-    e = s.estimate
-    for j in range(c.inputs):
-        i, most = c.filter.loads[j], c.filter.largest_loads[j]
-        excess = e.mean[i] - min(max(e.mean[i], -most), most)
-        if excess != 0.0 and e.covariance[i, i] > 0.0:
-            pull = excess / e.covariance[i, i]
-            e.mean -= pull * e.covariance[i]
 
 
 def is_sound(c: Constants, s: State) -> bool:

@@ -1,41 +1,106 @@
-"""The KKT adaptation of Theorem 3, repaired: a Newton step on the problem of `nmpc.horizon`."""
+"""The KKT adaptation of Theorem 3, repaired: Newton steps on the problem of `design.horizon`.
+
+One step a sample from a warm start is the real-time iteration (Diehl, Bock and Schlöder, 2005).
+The program's rows are the barrier's checkpoints, the terminal rest's limits, each variable's range,
+and each move.
+"""
+
+import math
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nmpc.horizon import DECAY_WEIGHT, EXCESS_WEIGHT, SLOWEST_DECAY
-from sddpc_ros.nmpc.limits import FAR
+from sddpc_ros.design.limits import FAR, OWN, PROPOSED
+from sddpc_ros.design.tuning import (
+    AGREEMENT,
+    BRAKING_RESERVE,
+    DECAY_WEIGHT,
+    EXCESS_WEIGHT,
+    FILTER_EXCESS_WEIGHT,
+    ITERATIONS,
+    OVERRULED_MOVE,
+    PROPOSAL_WEIGHT,
+)
 from sddpc_ros.runtime.kernel import quadratic
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import advance
-from sddpc_ros.runtime.kernel.state import PLANNER, State
+from sddpc_ros.runtime.kernel.state import FILTER, TRACK, State
 
 _HALVINGS = 4
 _SMALL_STEP = 1e-3
 """A step this small is taken without a line search."""
 
 
-def _prepare(c: Constants, s: State) -> None:
+def start(c: Constants, s: State) -> None:
     """Set what never changes: how inputs depend on the knots, and the columns of their bounds."""
-    p, q = c.planner, s.planner.program
-    s.prepared = PLANNER
-    s.planner.slopes[:] = 0.0
+    p, q = c.planner, s.search.program
+    s.search.curved = 0
+    s.search.slopes[:] = 0.0
     for k in range(p.steps):
         for j in range(c.inputs):
-            s.planner.slopes[c.now + k, c.outputs + j, p.left[k, j]] += 1.0 - p.share[k, j]
-            s.planner.slopes[c.now + k, c.outputs + j, p.right[k, j]] += p.share[k, j]
+            s.search.slopes[c.now + k, c.outputs + j, p.left[k, j]] += 1.0 - p.share[k, j]
+            s.search.slopes[c.now + k, c.outputs + j, p.right[k, j]] += p.share[k, j]
     q.columns[:] = 0.0
     q.lower[:] = -FAR
     q.softness[:] = quadratic.HARD
-    first = len(p.check_steps) + len(p.rest_bounds)
-    for i in range(first):
-        q.softness[i] = 1.0 / EXCESS_WEIGHT
+    first = len(c.barrier.check_steps) + len(c.barrier.outputs)
     for i in range(p.size + 1):
         q.columns[i, first + i] = 1.0
-    for i in range(len(p.rated)):
-        q.columns[p.rated[i], first + p.size + 1 + i] = 1.0
-        if p.rated[i] >= c.inputs:
-            q.columns[p.rated[i] - c.inputs, first + p.size + 1 + i] = -1.0
+    for i in range(p.size):
+        q.columns[i, first + p.size + 1 + i] = 1.0
+        if i >= c.inputs:
+            q.columns[i - c.inputs, first + p.size + 1 + i] = -1.0
+
+
+def _to_the_log(c: Constants, s: State, inputs: Floats) -> None:
+    """Move inputs to the nearest point of the logged boxes."""
+    p = c.planner
+    squares = np.zeros(len(p.combinations[0, 0]))
+    for j in range(c.inputs):
+        squares += (np.clip(inputs[j], p.combinations[0, j], p.combinations[1, j]) - inputs[j]) ** 2
+    nearest = 0
+    for i in range(len(squares)):
+        if squares[i] < squares[nearest]:
+            nearest = i
+    inputs[:] = np.clip(inputs, p.combinations[0, :, nearest], p.combinations[1, :, nearest])
+
+
+def pose(c: Constants, s: State, use: int) -> None:
+    """Set the problem up for this sample and use, and move the last plan on by one sample.
+
+    The margins grow with the distance of the recent inputs from the log, in spans of the log.
+    """
+    p, h = c.planner, s.search
+    logged = s.lately.copy()
+    _to_the_log(c, s, logged)
+    apart = (s.lately - logged) / p.spans
+    h.use, h.low[:], h.high[:], h.reach[:] = use, p.low, p.high, p.reach
+    h.margins[:] = c.barrier.margins[OWN]
+    h.weights[0], h.weights[1] = EXCESS_WEIGHT, 0.0
+    if use == FILTER:
+        h.margins[:] = c.barrier.margins[PROPOSED]
+        h.weights[0] = FILTER_EXCESS_WEIGHT * p.filter_unit[0]
+        h.weights[1] = p.filter_unit[0] / (1.0 / PROPOSAL_WEIGHT + s.overruled[0] / OVERRULED_MOVE)
+        h.reach[c.inputs :] *= 1.0 - BRAKING_RESERVE
+        h.low += p.reserve
+        h.high -= p.reserve
+    h.margins *= 1.0 + math.sqrt(apart @ apart)
+    old = s.plan.copy()
+    for i in range(p.size):
+        k, j = p.knots[i] + 1, p.owners[i]
+        s.plan[i] = old[p.left[k, j]] + p.share[k, j] * (old[p.right[k, j]] - old[p.left[k, j]])
+        # An input that is outside already may stay there, so that the bounds never conflict.
+        last = s.estimate.history[c.now - 1, c.outputs + j]
+        last = min(max(last, c.actuators.low[j]), c.actuators.high[j])
+        h.low[i], h.high[i] = min(h.low[i], last), max(h.high[i], last)
+    confine(c, s, s.plan)
+    if p.spare:
+        for knot in range(p.knot_count):
+            for j in range(c.inputs):
+                logged[j] = s.plan[knot * c.inputs + j]
+            _to_the_log(c, s, logged)
+            for j in range(c.inputs):
+                h.anchor[knot * c.inputs + j] = logged[j]
 
 
 def _before(c: Constants, s: State, plan: Floats, i: int) -> float:
@@ -44,151 +109,160 @@ def _before(c: Constants, s: State, plan: Floats, i: int) -> float:
 
 
 def confine(c: Constants, s: State, plan: Floats) -> None:
-    """Bring a plan inside the inputs' rate and range."""
-    p = c.planner
-    for i in range(p.size):
+    """Bring a plan inside the bounds on moves and range."""
+    h = s.search
+    for i in range(c.planner.size):
         before = _before(c, s, plan, i)
-        value = min(max(plan[i], before - p.reach[i]), before + p.reach[i])
-        plan[i] = min(max(value, p.low[i]), p.high[i])
-    plan[-1] = min(max(plan[-1], SLOWEST_DECAY), 1.0)
-
-
-def shift(c: Constants, s: State) -> None:
-    """Move the last plan on by one sample."""
-    p, old = c.planner, s.plan.copy()
-    for i in range(p.size):
-        k, j = p.knots[i] + 1, p.owners[i]
-        s.plan[i] = old[p.left[k, j]] + p.share[k, j] * (old[p.right[k, j]] - old[p.left[k, j]])
-    confine(c, s, s.plan)
+        value = min(max(plan[i], before - h.reach[i]), before + h.reach[i])
+        plan[i] = min(max(value, h.low[i]), h.high[i])
+    plan[-1] = min(max(plan[-1], h.low[-1]), 1.0)
 
 
 def cost(c: Constants, s: State, plan: Floats, derive: bool) -> float:
     """The cost of a plan. With `derive`, also set up the Gauss–Newton program around it."""
-    if derive:
-        if s.prepared != PLANNER:
-            _prepare(c, s)
-        elif c.linear:
-            return _cost(c, s, plan, derive=True, curve=False)
-    return _cost(c, s, plan, derive, curve=derive)
+    if not derive:
+        return _cost(c, s, plan, derive=False, curve=False)
+    if c.linear and s.search.curved == 1 and s.search.use != FILTER:
+        return _cost(c, s, plan, derive=True, curve=False)
+    total = _cost(c, s, plan, derive=True, curve=True)
+    quadratic.factorise(s.search.program)
+    s.search.curved = 0 if s.search.use == FILTER else 1
+    return total
 
 
 def _cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
-    """Without `curve`, the slopes and the Hessian stay as they were."""
-    p, q = c.planner, s.planner.program
-    total = _move_cost(c, s, plan, derive)
+    """Without `curve`, the derivatives of the path and the Hessian stay as they were."""
+    p = c.planner
     loads = s.estimate.mean[c.filter.loads]
     for k in range(p.steps):
         row = c.now + k
         s.path[row, c.outputs : c.outputs + c.inputs] = (
             plan[p.left[k]] + p.share[k] * (plan[p.right[k]] - plan[p.left[k]]) + loads
         )
-        advance(c, s, s.planner, row + 1, curve)
-    if curve:
-        q.hessian[:], s.planner.factorised = p.move_hessian, 0
-    total += _output_cost(c, s, derive, curve)
+        advance(c, s, row + 1, curve)
+    total = _input_cost(c, s, plan, derive, curve)
+    if s.search.use != FILTER:
+        total += _goal_cost(c, s, plan, derive, curve)
+    s.search.excess[0] = 0.0
     return (
         total + _barrier_cost(c, s, plan[-1], derive, curve) + _terminal_cost(c, s, derive, curve)
     )
 
 
-def _output_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
-    p, q, total = c.planner, s.planner.program, 0.0
-    for output in range(c.outputs):
-        if p.economy[output] != 0.0:
-            total += p.economy[output] * s.path[c.now + 1 : c.now + p.steps + 1, output].sum()
-            if derive:
-                each = np.zeros(p.steps) + p.economy[output]
-                q.gradient += each @ s.planner.slopes[c.now + 1 : c.now + p.steps + 1, output]
-    for i in range(len(c.tracked)):
-        output, weight = c.tracked[i], p.tracking[i]
-        errors = s.path[c.now + 1 : c.now + p.steps + 1, output] - s.target[:, i]
-        total += 0.5 * weight * (errors @ errors)
-        if derive:
-            pull = errors @ s.planner.slopes[c.now + 1 : c.now + p.steps + 1, output]
-            q.gradient += weight * pull
-        if curve:
-            for j in range(p.size):
-                q.hessian[j] += weight * (
-                    s.planner.slopes[c.now + 1 : c.now + p.steps + 1, output, j]
-                    @ s.planner.slopes[c.now + 1 : c.now + p.steps + 1, output]
-                )
-    return total
-
-
-def _move_cost(c: Constants, s: State, plan: Floats, derive: bool) -> float:
-    p, q = c.planner, s.planner.program
+def _input_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
+    """Of the moves, the decay rate, and the distance from the proposal."""
+    p, q, h = c.planner, s.search.program, s.search
     moves = np.zeros(p.size)
     for i in range(p.size):
         moves[i] = plan[i] - _before(c, s, plan, i)
     pulls = p.move_weights * moves
-    haste = plan[-1] - SLOWEST_DECAY
+    haste, price = plan[-1] - h.low[-1], DECAY_WEIGHT * h.weights[0]
+    apart = plan[: c.inputs] - h.wanted
+    if curve:
+        q.hessian[:] = p.move_hessian
+        q.hessian[-1, -1] = price
+        for j in range(c.inputs):
+            q.hessian[j, j] += h.weights[1]
     if derive:
         q.gradient[:-1] = pulls
         q.gradient[: p.size - c.inputs] -= pulls[c.inputs :]
-        q.gradient[-1] = DECAY_WEIGHT * haste
-        first = len(p.check_steps) + len(p.rest_bounds)
+        q.gradient[: c.inputs] += h.weights[1] * apart
+        q.gradient[-1] = price * haste
+        first = len(c.barrier.check_steps) + len(c.barrier.outputs)
+        q.softness[: len(c.barrier.check_steps) + len(c.barrier.outputs)] = 1.0 / h.weights[0]
         for i in range(p.size + 1):
-            q.lower[first + i], q.upper[first + i] = p.low[i] - plan[i], p.high[i] - plan[i]
-        for i in range(len(p.rated)):
-            row, variable = first + p.size + 1 + i, p.rated[i]
-            q.lower[row] = min(-p.reach[variable] - moves[variable], 0.0)
-            q.upper[row] = max(p.reach[variable] - moves[variable], 0.0)
-    return 0.5 * (pulls @ moves + DECAY_WEIGHT * haste**2)
+            q.lower[first + i], q.upper[first + i] = h.low[i] - plan[i], h.high[i] - plan[i]
+        for i in range(p.size):
+            q.lower[first + p.size + 1 + i] = min(-h.reach[i] - moves[i], 0.0)
+            q.upper[first + p.size + 1 + i] = max(h.reach[i] - moves[i], 0.0)
+    return 0.5 * (pulls @ moves + price * haste**2 + h.weights[1] * (apart @ apart))
+
+
+def _goal_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
+    """Of the tracking errors, the outputs to minimise, and unlogged combinations of inputs."""
+    p, q, h, total = c.planner, s.search.program, s.search, 0.0
+    for output in range(c.outputs):
+        if p.economy[output] != 0.0 and h.use == TRACK:
+            total += p.economy[output] * s.path[c.now + 1 :, output].sum()
+            if derive:
+                each = np.zeros(p.steps) + p.economy[output]
+                q.gradient += each @ h.slopes[c.now + 1 :, output]
+    for i in range(len(c.tracked)):
+        output, weight = c.tracked[i], p.tracking[i]
+        errors = s.path[c.now + 1 :, output] - s.target[:, i]
+        total += 0.5 * weight * (errors @ errors)
+        if derive:
+            q.gradient += weight * (errors @ h.slopes[c.now + 1 :, output])
+        if curve:
+            for j in range(p.size):
+                q.hessian[j] += weight * (
+                    h.slopes[c.now + 1 :, output, j] @ h.slopes[c.now + 1 :, output]
+                )
+    if p.spare:
+        apart = plan - h.anchor
+        pulls = apart @ p.spare_hessian
+        total += 0.5 * (pulls @ apart)
+        if derive:
+            q.gradient += pulls
+        if curve:
+            q.hessian += p.spare_hessian
+    return total
 
 
 def _barrier_cost(c: Constants, s: State, decay: float, derive: bool, curve: bool) -> float:
-    p, q, b = c.planner, s.planner.program, c.barrier
-    kept = np.zeros(p.steps + 1)
+    q, h, b = s.search.program, s.search, c.barrier
+    kept = np.zeros(c.planner.steps + 1)
     kept[0] = 1.0
-    for k in range(p.steps):
+    for k in range(c.planner.steps):
         kept[k + 1] = kept[k] * (1.0 - decay)
-    rooms = np.maximum(p.rest_bounds - b.signs * s.path[c.now, b.outputs], 0.0)
+    rooms = np.maximum(b.bounds - h.margins - b.signs * s.path[c.now, b.outputs], 0.0)
     total = 0.0
-    for i in range(len(p.check_steps)):
-        k, side = p.check_steps[i], p.check_sides[i]
+    for i in range(len(b.check_steps)):
+        k, side = b.check_steps[i], b.check_sides[i]
         value = b.signs[side] * s.path[c.now + k, b.outputs[side]]
-        excess = value + kept[k] * rooms[side] + s.retreat[side] - p.check_bounds[i]
+        margin = b.check_shares[i] * h.margins[side]
+        excess = value + kept[k] * rooms[side] + margin - b.bounds[side]
         total += max(excess, 0.0) ** 2
+        h.excess[0] = max(h.excess[0], excess)
         if curve:
-            q.columns[:, i] = b.signs[side] * s.planner.slopes[c.now + k, b.outputs[side]]
+            q.columns[:, i] = b.signs[side] * h.slopes[c.now + k, b.outputs[side]]
         if derive:
             q.columns[-1, i] = -k * kept[k - 1] * rooms[side]
             q.upper[i] = -excess
-    return 0.5 * EXCESS_WEIGHT * total
+    return 0.5 * h.weights[0] * total
 
 
 def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
-    p, q, b, planner = c.planner, s.planner.program, c.barrier, s.planner
+    p, q, b, h = c.planner, s.search.program, c.barrier, s.search
     end = c.now + p.steps
     rows = end - p.terminal_lags
     motion = s.path[rows, p.terminal_signals] - s.path[rows - 1, p.terminal_signals]
     error = s.path[end, c.tracked] - s.target[-1]
-    residual = (
-        motion @ s.schedule.terminal[: len(motion)] + error @ s.schedule.terminal[len(motion) :]
-    )
+    counted = np.zeros(len(s.terminal)) + 1.0
+    counted[len(motion) :] = 0.0 if h.use == FILTER else 1.0
+    residual = counted * (motion @ s.terminal[: len(motion)] + error @ s.terminal[len(motion) :])
     total = 0.5 * (residual @ residual)
     if derive:
-        motion_slopes = (
-            planner.slopes[rows, p.terminal_signals] - planner.slopes[rows - 1, p.terminal_signals]
-        )
-        pull = s.schedule.terminal @ residual
+        motion_slopes = h.slopes[rows, p.terminal_signals] - h.slopes[rows - 1, p.terminal_signals]
+        pull = s.terminal @ residual
         q.gradient += pull[: len(motion)] @ motion_slopes
-        q.gradient += pull[len(motion) :] @ planner.slopes[end, c.tracked]
+        q.gradient += pull[len(motion) :] @ h.slopes[end, c.tracked]
     if curve:
         for i in range(len(residual)):
-            planner.ends[i] = (
-                s.schedule.terminal[: len(motion), i] @ motion_slopes
-                + s.schedule.terminal[len(motion) :, i] @ planner.slopes[end, c.tracked]
+            h.ends[i] = counted[i] * (
+                s.terminal[: len(motion), i] @ motion_slopes
+                + s.terminal[len(motion) :, i] @ h.slopes[end, c.tracked]
             )
         for j in range(p.size):
-            q.hessian[j] += planner.ends[:, j] @ planner.ends
+            q.hessian[j] += h.ends[:, j] @ h.ends
     for side in range(len(b.outputs)):
-        output, row = b.outputs[side], len(p.check_steps) + side
-        stop = s.schedule.stop[output, p.terminal_cells]
-        excess = b.signs[side] * (s.path[end, output] + stop @ motion) - p.rest_bounds[side]
-        total += 0.5 * EXCESS_WEIGHT * max(excess, 0.0) ** 2
+        output, row = b.outputs[side], len(b.check_steps) + side
+        rest = s.path[end, output] + s.stop[output] @ motion
+        excess = b.signs[side] * rest + h.margins[side] - b.bounds[side]
+        total += 0.5 * h.weights[0] * max(excess, 0.0) ** 2
+        h.excess[0] = max(h.excess[0], excess)
         if curve:
-            slope = planner.slopes[end, output] + stop @ motion_slopes
+            slope = h.slopes[end, output] + s.stop[output] @ motion_slopes
             q.columns[:, row] = b.signs[side] * slope
         if derive:
             q.upper[row] = -excess
@@ -196,17 +270,22 @@ def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
 
 
 def improve(c: Constants, s: State, start: float) -> None:
-    """One Newton step from the plan, whose program is set up and whose cost is `start`."""
-    q = s.planner.program
-    if not s.planner.factorised:
-        quadratic.factorise(q)
-        s.planner.factorised = 1
+    """One Newton step from the plan, whose program is set up and whose cost is `start`.
+
+    Only a step that lowers the cost on the nonlinear model is taken. The path is the plan's after.
+    """
+    q, h = s.search.program, s.search
     quadratic.solve(q)
-    s.cost[:] = start
+    s.cost[:], s.binding[0], h.excess[1] = start, 0, 0.0
+    for i in range(q.used):
+        if q.slots[i] < len(c.barrier.check_steps) + len(c.barrier.outputs):
+            s.binding[0], h.excess[1] = 1, max(h.excess[1], q.forces[i] / h.weights[0])
     small = q.step @ q.step < _SMALL_STEP**2
-    for _ in range(_HALVINGS):
-        trial = s.plan + q.step
-        confine(c, s, trial)
+    for attempt in range(_HALVINGS + 1):
+        trial = s.plan.copy()
+        if attempt < _HALVINGS:
+            trial += q.step
+            confine(c, s, trial)
         if small:
             s.plan[:] = trial
             return
@@ -215,3 +294,22 @@ def improve(c: Constants, s: State, start: float) -> None:
             s.plan[:], s.cost[1] = trial, reached
             return
         q.step *= 0.4
+
+
+def solve(c: Constants, s: State, start: float) -> None:
+    """As `improve`, and again while the plan fails its check on the nonlinear model."""
+    for iteration in range(ITERATIONS):
+        if iteration > 0:
+            start = cost(c, s, s.plan, derive=True)
+        improve(c, s, start)
+        if s.search.excess[0] <= s.search.excess[1] + AGREEMENT or not s.cost[1] < start:
+            return
+
+
+def at_risk(c: Constants, s: State) -> bool:
+    """Whether the path violates a limit itself, now or at any step ahead."""
+    b, worst = c.barrier, -FAR
+    for side in range(len(b.outputs)):
+        farthest = (b.signs[side] * s.path[c.now :, b.outputs[side]]).max()
+        worst = max(worst, farthest - b.bounds[side])
+    return worst > 0.0

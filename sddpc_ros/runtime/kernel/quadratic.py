@@ -40,6 +40,7 @@ def solve(q: Program) -> None:
     direction = np.zeros(len(q.step))
     seen = np.zeros(len(q.step))
     entering, used, side, force, excess = -1, 0, 0.0, 0.0, 0.0
+    q.used = 0
     for _ in range(3 * len(q.slots)):
         if entering < 0:
             entering, force = _most_violated(q, used), 0.0
@@ -61,6 +62,7 @@ def solve(q: Program) -> None:
         excess -= length * curvature
         if leaving >= 0:
             used -= 1
+            q.used = used
             _release(q, leaving, used, seen, direction)
         elif used == len(q.slots):
             return
@@ -68,6 +70,7 @@ def solve(q: Program) -> None:
             q.slots[used], q.sides[used], q.forces[used] = entering, side, force
             _hold(q, used, curvature, seen, direction)
             entering, used = -1, used + 1
+            q.used = used
 
 
 def _most_violated(q: Program, used: int) -> int:

@@ -7,10 +7,8 @@ import numpy as np
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.runtime.kernel.constants import Constants
 
-NEITHER, PLANNER, GUARD = 0, 1, 2
-"""The values of `State.prepared`."""
-OWN, FOREIGN, DOUBTED = 0, 1, 2
-"""The values of `State.proposer`."""
+TRACK, STOP, FILTER = 0, 1, 2
+"""The values of `Search.use`."""
 _SPARE_SLOTS = 6
 
 
@@ -27,7 +25,7 @@ class Port:
     """One row for each coming sample."""
     reference_rows: Ints
     options: Ints
-    """Whether the correction and the guard are on."""
+    """Whether the correction and the safety filter are on."""
     distance: Floats
     """How far the sample lies outside the data, as a share of its span."""
 
@@ -47,8 +45,6 @@ class Estimate:
     """The variance that a wrong gain adds to each input while it moves."""
     trend: Floats
     """A running mean of the normalised innovations, of unit variance when all is well."""
-    unease: Floats
-    """The largest recent innovation, fading."""
     doubted: Ints
     primed: int = 0
 
@@ -92,28 +88,36 @@ class Program:
     forces: Floats
     shifts: Floats
     gains: Floats
+    used: int = 0
+    """How many bounds are held."""
 
 
 @dataclass
 class Search:
-    """A quadratic program, and the derivatives of the path by its variables."""
+    """The horizon problem as it is set up for one use, and its derivatives."""
 
     program: Program
     slopes: Floats
+    """The derivatives of the path by the variables."""
     ends: Floats
-    """The derivatives of the terminal residuals."""
-    factorised: int = 0
-
-
-@dataclass
-class Schedule:
-    """`Gains`, blended for the present operating point."""
-
-    motion: Floats
-    drift: Floats
-    error: Floats
-    stop: Floats
-    terminal: Floats
+    """Those of the terminal residuals."""
+    margins: Floats
+    """For each side, as they hold in this sample."""
+    low: Floats
+    high: Floats
+    reach: Floats
+    """With the two before, the bounds of `Planner` as they hold in this sample."""
+    anchor: Floats
+    """ū: for each variable, its value in the nearest logged combination of inputs."""
+    wanted: Floats
+    """The proposal."""
+    weights: Floats
+    """ρ and W."""
+    excess: Floats
+    """The largest excess over the barrier: of the last plan tried, and as the program expects."""
+    use: int = 0
+    curved: int = 0
+    """Whether the Hessian of tracking is factorised, which a linear model needs only once."""
 
 
 @dataclass
@@ -121,9 +125,10 @@ class State:
     port: Port
     estimate: Estimate
     drift: Drift
-    schedule: Schedule
-    planner: Search
-    guard: Search
+    search: Search
+    stop: Floats
+    terminal: Floats
+    """With `stop`, the terminal terms, blended for the present operating point."""
     path: Floats
     """Past and predicted signals. Its inputs include the estimated load."""
     jacobian: Floats
@@ -134,38 +139,28 @@ class State:
     """The tracked outputs' references for each step ahead, clipped to the limits."""
     features: Floats
     plan: Floats
+    """The last solution. Shifted, it is the warm start, and the fallback plan."""
+    twin_plan: Floats
+    """In a gate, the plan of the controller whose copy it is."""
     cost: Floats
     """The cost of the plan before and after the last Newton step."""
-    set_point: Floats
-    """Where the backup law would take the outputs."""
+    held: Floats
+    """The tracked outputs at which a stop ends."""
     lately: Floats
     """A running mean of the inputs."""
-    retreat: Floats
-    """What `kernel.stir` adds to each side's margin."""
-    clashes: Floats
-    """A fading count of the times that the guard has overruled the plan by far."""
-    excess: Floats
-    """By how much the guard's last trial passes each tightened limit at each step."""
-    allowed: Floats
-    excused: Ints
-    """Where the backup law itself has no room to spare, so a proposal need only be no worse."""
+    overruled: Floats
+    """By how far the safety filter has lately had to change proposals."""
+    binding: Ints
+    """Whether a limit shaped the last plan."""
     status: int = 0
-    distrust: int = 0
-    """The samples for which proposals are still held to small moves."""
-    restraint: int = 0
-    """The same for the controller's own plan. A gate checks both in one sample."""
-    proposer: int = 0
-    """Whose input the guard is checking."""
-    prepared: int = 0
-    """Which search is set up. An export keeps both in the same memory."""
+    stopping: int = 0
 
 
 def new_state(c: Constants) -> State:
     outputs, inputs, signals = c.outputs, c.inputs, len(c.mean)
     entries, steps, variables = len(c.filter.sources), c.planner.steps, c.planner.size + 1
-    sides, gains = len(c.barrier.outputs), c.gains
-    plan_rows = len(c.planner.check_steps) + sides + variables + len(c.planner.rated)
-    excesses = (c.lookahead + 1) * sides
+    sides, ends = len(c.barrier.outputs), c.terminal.root.shape[1]
+    rows = len(c.barrier.check_steps) + sides + 2 * variables - 1
     return State(
         port=Port(
             outputs=np.zeros(outputs),
@@ -186,7 +181,6 @@ def new_state(c: Constants) -> State:
             variance=np.zeros(outputs),
             activity=np.zeros(inputs),
             trend=np.zeros(outputs),
-            unease=np.zeros(outputs),
             doubted=np.zeros(outputs, np.int64),
         ),
         drift=Drift(
@@ -196,34 +190,39 @@ def new_state(c: Constants) -> State:
             answered=np.zeros(outputs),
             quiet=np.zeros(outputs),
         ),
-        schedule=Schedule(
-            *(
-                np.zeros(table.shape[1:])
-                for table in (gains.motion, gains.drift, gains.error, gains.stop, gains.terminal)
-            )
+        search=Search(
+            program=_program(variables, rows),
+            slopes=np.zeros((c.now + steps + 1, signals, variables)),
+            ends=np.zeros((ends, variables)),
+            margins=np.zeros(sides),
+            low=np.zeros(variables),
+            high=np.zeros(variables),
+            reach=np.zeros(variables - 1),
+            anchor=np.zeros(variables),
+            wanted=np.zeros(inputs),
+            weights=np.zeros(2),
+            excess=np.zeros(2),
         ),
-        planner=_search(c, steps, variables, plan_rows, gains.terminal.shape[1]),
-        guard=_search(c, c.lookahead, inputs + outputs, excesses + inputs + outputs),
-        path=np.zeros((c.now + max(steps, c.lookahead) + 1, signals)),
+        stop=np.zeros(c.terminal.stop.shape[1:]),
+        terminal=np.zeros((ends, ends)),
+        path=np.zeros((c.now + steps + 1, signals)),
         jacobian=np.zeros((outputs, max(len(block.lags) for block in c.blocks))),
         last=np.zeros(inputs),
         target=np.zeros((steps, len(c.tracked))),
         features=np.zeros(c.policy.gates.shape[1]),
         plan=np.zeros(variables),
+        twin_plan=np.zeros(variables),
         cost=np.zeros(2),
-        set_point=np.zeros(outputs),
+        held=np.zeros(len(c.tracked)),
         lately=np.zeros(inputs),
-        retreat=np.zeros(sides),
-        clashes=np.zeros(1),
-        excess=np.zeros(excesses),
-        allowed=np.zeros(excesses),
-        excused=np.zeros(excesses, np.int64),
+        overruled=np.zeros(1),
+        binding=np.zeros(1, np.int64),
     )
 
 
-def _search(c: Constants, steps: int, variables: int, rows: int, ends: int = 0) -> Search:
+def _program(variables: int, rows: int) -> Program:
     slots = min(rows, variables + _SPARE_SLOTS)
-    program = Program(
+    return Program(
         hessian=np.zeros((variables, variables)),
         gradient=np.zeros(variables),
         columns=np.zeros((variables, rows)),
@@ -239,5 +238,3 @@ def _search(c: Constants, steps: int, variables: int, rows: int, ends: int = 0) 
         shifts=np.zeros(slots),
         gains=np.zeros((slots, variables)),
     )
-    slopes = np.zeros((c.now + steps + 1, len(c.mean), variables))
-    return Search(program, slopes, np.zeros((ends, variables)))

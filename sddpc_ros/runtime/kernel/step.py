@@ -1,14 +1,14 @@
-"""The whole step, from the port in the user's units and back: estimate, plan, guard."""
+"""The whole step, from the port in the user's units and back: estimate, then solve for one use."""
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nmpc.horizon import SLOWEST_DECAY
-from sddpc_ros.nmpc.limits import FAR
-from sddpc_ros.runtime.kernel import drift, dynamics, estimator, guard, planner, policy, stir, trust
+from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.tuning import FORGETTING, OUTSIDE, UNCHANGED
+from sddpc_ros.runtime.kernel import drift, dynamics, estimator, planner, policy
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.estimator import IMPLAUSIBLE
-from sddpc_ros.runtime.kernel.state import NEITHER, OWN, State
+from sddpc_ros.runtime.kernel.state import FILTER, STOP, TRACK, State
 from sddpc_ros.runtime.status import Status
 
 CORRECTION, GUARD = 0, 1
@@ -20,8 +20,6 @@ _BUT_FOR_DISTURBANCES = 2
 """A value of `Estimate.primed`: the rest is known, but not the disturbances during it."""
 _RECOGNISED = 1e-4
 """How near a proposal must come to the controller's own input to pass for it."""
-_OUTSIDE = 0.1
-"""How far beyond the data a signal may lie unflagged, as a share of the data's span."""
 
 
 def read_port(c: Constants, s: State, signals: Floats) -> bool:
@@ -53,7 +51,7 @@ def reset(c: Constants, s: State) -> int:
     """Start at rest at the port's signals. What is bad in them, the first good sample supplies."""
     s.estimate.history[:] = 0.0
     s.last[:] = c.mean[c.outputs : c.outputs + c.inputs]
-    s.prepared, s.proposer = NEITHER, OWN
+    planner.start(c, s)
     signals = np.zeros(len(c.mean))
     read_port(c, s, signals)
     _rest(c, s, signals)
@@ -61,7 +59,7 @@ def reset(c: Constants, s: State) -> int:
         if not abs(s.port.disturbances[i]) < FAR:
             s.port.disturbances[i] = c.mean[c.outputs + c.inputs + i]
             s.estimate.primed = _BUT_FOR_DISTURBANCES if s.estimate.primed > 0 else 0
-    s.status, s.distrust, s.restraint = 0, 0, 0
+    s.status = 0
     return 0
 
 
@@ -73,10 +71,11 @@ def _rest(c: Constants, s: State, signals: Floats) -> None:
     estimator.settle(c, s, signals)
     drift.start(c, s)
     dynamics.schedule(c, s)
-    s.plan[:-1], s.plan[-1] = signals[c.outputs + c.planner.owners], SLOWEST_DECAY
+    s.plan[:-1], s.plan[-1] = signals[c.outputs + c.planner.owners], c.planner.low[-1]
     s.target[:] = np.clip(signals[c.tracked], c.planner.target_low, c.planner.target_high)
-    stir.start(c, s, signals[c.outputs : c.outputs + c.inputs])
-    guard.start(c, s, signals[c.outputs : c.outputs + c.inputs])
+    s.twin_plan[:], s.lately[:] = s.plan, signals[c.outputs : c.outputs + c.inputs]
+    s.search.anchor[:], s.search.wanted[:] = s.plan, 0.0
+    s.overruled[0], s.stopping, s.binding[0] = 0.0, 0, 0
 
 
 def observe(c: Constants, s: State) -> int:
@@ -89,7 +88,9 @@ def observe(c: Constants, s: State) -> int:
         resting[c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
         _rest(c, s, resting)
     estimator.pass_sample(c, s, signals[c.outputs : c.outputs + c.inputs])
-    stir.follow(c, s, signals[c.outputs : c.outputs + c.inputs])
+    s.lately += (signals[c.outputs : c.outputs + c.inputs] - s.lately) * (
+        2.0 / (c.planner.steps + 1)
+    )
     s.estimate.history[c.now, c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
     believed = estimator.measure(c, s, signals[: c.outputs])
     if s.estimate.primed == 0 or not estimator.is_sound(c, s):
@@ -97,12 +98,12 @@ def observe(c: Constants, s: State) -> int:
         believed = s.estimate.primed == 1
     estimator.fill_path(c, s)
     s.path[c.now + 1 :, c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
-    if len(c.gains.gates) > 1:
+    if len(c.terminal.gates) > 1:
         dynamics.schedule(c, s)
     signals[: c.outputs] = s.estimate.mean[: c.outputs]
     beyond = np.maximum(c.covered[0] - signals, signals - c.covered[1])
     s.port.distance[0] = max((beyond / (c.covered[1] - c.covered[0])).max(), 0.0)
-    s.status = _OUTSIDE_DATA if s.port.distance[0] > _OUTSIDE else 0
+    s.status = _OUTSIDE_DATA if s.port.distance[0] > OUTSIDE else 0
     if drift.watch(c, s):
         s.status |= _DRIFT
     if not (_read_reference(c, s) and good and believed):
@@ -127,49 +128,103 @@ def _read_reference(c: Constants, s: State) -> bool:
     return good
 
 
-def plan(c: Constants, s: State) -> None:
-    """The policy's plan, or the last one moved on if that costs less, after one Newton step."""
-    corrected = s.port.options[CORRECTION] == 1
+def _track(c: Constants, s: State, use: int) -> None:
+    """Solve from the policy's plan, or from the last one moved on if that costs less."""
     learned = np.zeros(len(s.plan))
-    policy.features(c, s, corrected)
+    planner.pose(c, s, use)
+    policy.features(c, s, corrected=True)
     policy.evaluate(c, s, learned)
     planner.confine(c, s, learned)
-    if not corrected:
-        s.plan[:] = learned
-        return
     offered = planner.cost(c, s, learned, derive=False)
-    planner.shift(c, s)
     start = planner.cost(c, s, s.plan, derive=True)
     if offered < start:
         s.plan[:] = learned
         start = planner.cost(c, s, s.plan, derive=True)
-    planner.improve(c, s, start)
+    planner.solve(c, s, start)
+
+
+def _stop(c: Constants, s: State) -> None:
+    """Come to the rest that is nearest when the stop begins, and hold it."""
+    p = c.planner
+    if s.stopping == 0:
+        s.search.wanted[:] = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs]
+        before = s.plan.copy()
+        _filter(c, s)
+        s.held[:] = np.clip(s.path[-1, c.tracked], p.target_low, p.target_high)
+        s.plan[:] = before
+    s.target[:] = s.held
+    _track(c, s, STOP)
+
+
+def _filter(c: Constants, s: State) -> None:
+    """Solve for the input nearest to `search.wanted` after which the plant can come to rest."""
+    planner.pose(c, s, FILTER)
+    planner.solve(c, s, planner.cost(c, s, s.plan, derive=True))
+
+
+def _filtered(c: Constants, s: State) -> bool:
+    """Leave the port's proposal, or the nearest safe input, in the plan. Return whether it is the
+    proposal."""
+    p, h = c.planner, s.search
+    proposed = s.port.proposal.copy()
+    _confine(c, s, proposed)
+    proposed -= c.mean[c.outputs : c.outputs + c.inputs]
+    proposed /= c.scale[c.outputs : c.outputs + c.inputs]
+    last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
+    h.wanted[:] = np.clip(proposed, p.low[: c.inputs], p.high[: c.inputs])
+    h.wanted[:] = np.clip(h.wanted, last - p.proposal_moves, last + p.proposal_moves)
+    _filter(c, s)
+    changed = abs(s.plan[: c.inputs] - h.wanted).max()
+    s.overruled[0] = max(s.overruled[0], changed) if s.binding[0] else FORGETTING * s.overruled[0]
+    return changed < UNCHANGED and abs(h.wanted - proposed).max() < _RECOGNISED and not s.binding[0]
 
 
 def decide(c: Constants, s: State) -> int:
-    """Guard the controller's own input."""
-    plan(c, s)
-    to_user(c, s, s.plan[: c.inputs], s.port.proposal)
-    return _release(c, s, foreign=False)
+    """The controller's own input. Without the correction, it is the policy's, as a proposal."""
+    if s.port.options[CORRECTION] == 1:
+        _track(c, s, TRACK)
+        s.stopping = 0
+        return _release_plan(c, s, 0)
+    learned = np.zeros(len(s.plan))
+    policy.features(c, s, corrected=False)
+    policy.evaluate(c, s, learned)
+    to_user(c, s, learned[: c.inputs], s.port.proposal)
+    _confine(c, s, s.port.proposal)
+    return decide_on_proposal(c, s)
 
 
 def decide_on_proposal(c: Constants, s: State) -> int:
-    """Guard the port's proposal. If it is not finite, run the backup law alone."""
-    return _release(c, s, foreign=True)
+    """Filter the port's proposal. If it is not finite, stop."""
+    if not abs(s.port.proposal).sum() < FAR:
+        _stop(c, s)
+        s.stopping = 1
+        return _release_plan(c, s, _GUARDED)
+    s.stopping, flags = 0, 0
+    if s.port.options[GUARD] == 1:
+        if not _filtered(c, s):
+            return _release_plan(c, s, _GUARDED)
+        flags = _LIMIT_AT_RISK if planner.at_risk(c, s) else 0
+    result = s.port.proposal.copy()
+    _confine(c, s, result)
+    if (abs(result - s.port.proposal) / c.scale[c.outputs : c.outputs + c.inputs]).sum() > 1e-6:
+        flags |= _GUARDED
+    return _release(c, s, result, flags)
 
 
 def decide_as_gate(c: Constants, s: State) -> int:
-    """As `decide_on_proposal`, but the controller's own guarded input is recognised, and passes.
+    """As `decide_on_proposal`, but the controller's own input is recognised, and passes.
 
-    Guarded anew, from another set point, it could be overruled, and its sender distrusted. It
+    It solves the same problem, so it needs none of the larger margins of a proposal. The gate
     plans whatever the proposal is, to stay in step with a sender that plans at every sample.
     """
-    offered, set_point, distrust = s.port.proposal.copy(), s.set_point.copy(), s.distrust
+    offered, fallback, stopping = s.port.proposal.copy(), s.plan.copy(), s.stopping
+    s.plan[:] = s.twin_plan
     status = decide(c, s)
+    s.twin_plan[:] = s.plan
     apart = abs(s.port.applied - offered) / c.scale[c.outputs : c.outputs + c.inputs]
     if apart.sum() < _RECOGNISED:
         return status
-    s.port.proposal[:], s.set_point[:], s.distrust = offered, set_point, distrust
+    s.port.proposal[:], s.plan[:], s.stopping = offered, fallback, stopping
     return decide_on_proposal(c, s)
 
 
@@ -179,28 +234,21 @@ def _confine(c: Constants, s: State, inputs: Floats) -> None:
     inputs[:] = np.clip(np.clip(inputs, s.last - a.rate, s.last + a.rate), a.low, a.high)
 
 
-def _release(c: Constants, s: State, foreign: bool) -> int:
-    mean = c.mean[c.outputs : c.outputs + c.inputs].copy()
-    scale = c.scale[c.outputs : c.outputs + c.inputs].copy()
-    result, status, at_risk = s.port.proposal.copy(), s.status, False
-    _confine(c, s, result)
-    wanted = (result - mean) / scale
-    inputs = wanted.copy()
+def _release_plan(c: Constants, s: State, flags: int) -> int:
+    result = np.zeros(c.inputs)
+    to_user(c, s, s.plan[: c.inputs], result)
+    return _release(c, s, result, flags | _LIMIT_AT_RISK if planner.at_risk(c, s) else flags)
+
+
+def _release(c: Constants, s: State, result: Floats, flags: int) -> int:
+    """Hand the inputs out. Without an estimate or a finite result, the last ones hold."""
     if s.estimate.primed == 0:
-        result[:], status = s.last, status | _GUARDED
-    elif not abs(s.port.proposal).sum() < FAR:
-        safe = np.zeros(c.inputs + c.outputs)
-        at_risk = guard.fall_back(c, s, safe)
-        result[:], status = mean + scale * safe[: c.inputs], status | _GUARDED
-    elif s.port.options[GUARD] == 1:
-        at_risk = trust.check(c, s, inputs, foreign, s.port.distance[0] > _OUTSIDE)
-        if not abs(inputs - wanted).sum() <= 0.0:
-            result[:], status = mean + scale * inputs, status | _GUARDED
+        result[:], flags = s.last, _GUARDED
     if not abs(result).sum() < FAR:
-        result[:], at_risk = s.last, True
+        result[:], flags = s.last, flags | _LIMIT_AT_RISK
     _confine(c, s, result)
-    if foreign and (abs(result - s.port.proposal) / scale).sum() > 1e-6:
-        status |= _GUARDED
     s.port.applied[:] = result
-    s.estimate.history[c.now, c.outputs : c.outputs + c.inputs] = (result - mean) / scale
-    return status | _LIMIT_AT_RISK if at_risk else status
+    s.estimate.history[c.now, c.outputs : c.outputs + c.inputs] = (
+        result - c.mean[c.outputs : c.outputs + c.inputs]
+    ) / c.scale[c.outputs : c.outputs + c.inputs]
+    return s.status | flags

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nmpc.gains import Gains
-from sddpc_ros.nmpc.horizon import Horizon
-from sddpc_ros.nmpc.limits import Limits
+from sddpc_ros.design.horizon import Horizon, Terminal
+from sddpc_ros.design.limits import InputBounds, Limits
+from sddpc_ros.design.plausible import Plausible
 from sddpc_ros.stf.blend import Stf
+
+STEP_VERSION = 2
+"""Of the control law. A verification holds for the version that it ran, and for no other."""
 
 
 @dataclass(frozen=True)
@@ -24,27 +27,10 @@ class Noise:
     """Of each input's gain, relative."""
     jump: Floats
     """For each load and then each offset: the variance of the step that it is taken to have made,
-    for each unit by which a squared, normalised innovation passes the threshold."""
+    for each unit by which a squared, normalised innovation exceeds the threshold."""
     largest_jump: Floats
     outlier: Floats
-    """For each output, the surprise beyond which a lone sample is not believed."""
-
-
-@dataclass(frozen=True)
-class Surprises:
-    """What held-out data did that the model did not foresee, one row a sample."""
-
-    outputs: Floats
-    """Where the plant was."""
-    residuals: Floats
-    """The error of each output's equation on measured lags: disturbance, noise and model error."""
-    changes: Floats
-    """The steps of the measured disturbances."""
-    blows: Floats | None = None
-    """What is left out of `residuals` as a model's error in violent motion: the part beyond all
-    that calm samples show."""
-    violence: Floats | None = None
-    """How violent the motion was."""
+    """For each output, the innovation beyond which a lone sample is not believed."""
 
 
 @dataclass(frozen=True)
@@ -53,23 +39,19 @@ class Design:
 
     noise: Noise
     horizon: Horizon
-    gains: Gains
+    terminal: Terminal
     limits: Limits
-    lookahead: int
-    """The steps for which the guard follows the backup law."""
+    inputs: InputBounds
     policy: Stf
     covered: Floats
     """The lowest and highest value of each signal in the log, shaped (2, signals)."""
     rests: Floats
-    """Steady states of the model across the log, one a row, from which trial runs start."""
-    surprises: Surprises
-    drift_tolerance: Floats | None = None
+    """Equilibria of the model across the log, one a row, from which trial runs start."""
+    travel: Floats
+    """The mean size of each input's change in a sample of the log."""
+    drift_tolerance: Floats
     """The relative error of each output's answer to each input beyond which DRIFT is raised."""
-    misfit: Floats | None = None
-    """(outputs, inputs): the variance that an equation gains with that of a moving input.
-
-    Under an inverse response, an error that is put down to the input alone gets the wrong sign.
-    """
+    plausible: Plausible
 
     @property
     def beyond_the_data(self) -> Floats:

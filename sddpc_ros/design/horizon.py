@@ -1,14 +1,19 @@
-"""The horizon problem: its cost, and how a few knots describe a whole plan.
+"""The one constrained problem, and how a few knots describe a whole plan.
 
 In standard units, over N steps, with the decay rate γ as the last decision variable:
 
-    min  Σₖ ½ w (yₖ − rₖ)² + m yₖ + ½ λ Δuₖ²  +  ½ P (γ − γ₀)²  +  ½ |S φ_N|²  +  ½ ρ Σ excess²
-    excess = max(0, h(yₖ) + marginₖ + retreat + (1 − γ)ᵏ room₀)
+    min  J  +  Σₖ ½ λ Δuₖ²  +  ½ ω |R Δx_N|²  +  ½ P (γ − γ₀)²  +  ½ ρ Σ excess²
+    excess = max(0, h(yₖ) + marginₖ + (1 − γ)ᵏ room₀)   and   max(0, h(v) + margin)
 
-subject to the model, the inputs' range and rate, and γ₀ ≤ γ ≤ 1. Here h ≤ 0 is a limit, room₀ is
-the room left to it now, and φ_N is the last change of the state beside the last tracking error.
-The point at which the backup law would stop from φ_N must keep the limits too. The retreat is
-that of `runtime.kernel.stir`.
+subject to the model, the inputs' range and moves, and γ₀ ≤ γ ≤ 1. Here h ≤ 0 is a limit, room₀ is
+the distance to it now less the margin, Δx_N is the last change of the state, and v is the rest at
+which the plan ends (see `Terminal`). Only J depends on the use:
+
+    own step     Σₖ ½ w (yₖ − rₖ)² + m yₖ + ½ κ |Π (uₖ − ūₖ)|²  +  ½ |E (v − r)|²
+    stopping     the same without m, and with r held at the rest that was nearest
+    proposal p   ½ W |u₀ − p|², a predictive safety filter (Wabersich and Zeilinger, 2021)
+
+ūₖ is the nearest logged combination of inputs, and Π keeps the directions that tracking leaves.
 """
 
 from dataclasses import dataclass
@@ -17,14 +22,20 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
 
-SLOWEST_DECAY = 0.5
-"""γ₀"""
-DECAY_WEIGHT = 0.2
-"""P"""
-EXCESS_WEIGHT = 1e3
-"""ρ. The barrier is a steep penalty, so that a start outside the limits still has a solution."""
-CHECKPOINTS = 14
-"""The most steps at which a limit is imposed. The guard checks every step."""
+
+@dataclass(frozen=True)
+class Terminal:
+    """The terminal terms, with one set for each operating point on the first axis.
+
+    From Δx_N, an LQR stops with the least effort at v = y_N + stop Δx_N, for a cost of |R Δx_N|².
+    So the rest is free, as in MPC for tracking (Limon and others, 2008).
+    """
+
+    gates: Floats
+    """Softmax gates on the present outputs, last inputs and disturbances; the constant is last."""
+    stop: Floats
+    root: Floats
+    """[Δx_N, y_N − r] root = [√ω R Δx_N, E (v − r)]."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class Horizon:
     """m for each output."""
     moves: Floats
     """λ for each input."""
+    decay: float
+    """γ₀"""
 
     @property
     def gaps(self) -> Floats:

@@ -1,4 +1,4 @@
-"""The backup law and the terminal terms, by LQR on the model's velocity form.
+"""The terminal cost and rest, by LQR on the model's velocity form.
 
 With φ = [Δx, y − v], where Δx is the last change of the state and v a set point,
 
@@ -13,30 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.design.tuning import REST_WEIGHT
 
 _DAMPING = 1e-3
 """The weight on each output's change, which makes every mode count."""
 _LONG = 2048
-
-
-@dataclass(frozen=True)
-class Gains:
-    """One set for each operating point, on the first axis. The backup law is
-
-    Δu = −motion Δx − error (y − v) = −drift δ − error (y − v),
-
-    where δ is the change that the state would make next if the input were held.
-    """
-
-    gates: Floats
-    """Softmax gates on the present outputs, last inputs and disturbances; the constant is last."""
-    motion: Floats
-    drift: Floats
-    error: Floats
-    stop: Floats
-    """The backup law stops with the least effort at v = y + stop Δx."""
-    terminal: Floats
-    """S: the square root of the Riccati cost on the terminal cells and the tracking errors."""
 
 
 @dataclass(frozen=True)
@@ -83,18 +64,26 @@ class VelocityForm:
         pull = self.control.T @ cost
         return np.asarray(np.linalg.solve(np.diag(moves) + pull @ self.control, pull), float)
 
-    def backup(self, weights: Floats, moves: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The fields `motion`, `drift`, `error` and `stop` of `Gains`."""
-        n, cost = self.state_count, self.cost_to_go(weights, moves)
-        gain = self.feedback(cost, moves)
-        drift = gain[:, :n].copy()
-        drift[:, : len(weights)] += gain[:, n:]
-        stop = np.asarray(np.linalg.solve(cost[n:, n:], cost[n:, :n]), float)
-        return drift @ self.transition[:n, :n], drift, gain[:, n:], stop
+    def terminal(
+        self, weights: Floats, moves: Floats, steps: int, kept: Ints, tracked: Ints
+    ) -> tuple[Floats, Floats]:
+        """The fields `stop` and `root` of `Terminal`, on the `kept` entries of Δx.
 
-    def terminal(self, weights: Floats, moves: Floats, steps: int, kept: Ints) -> Floats:
-        """The field `terminal` of `Gains`, on the `kept` entries of φ."""
-        cost = self.cost_to_go(weights, moves, steps)
-        cost[self.state_count :, self.state_count :] -= np.diag(weights)  # the last stage has it
-        values, vectors = np.linalg.eigh(cost[np.ix_(kept, kept)])
-        return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+        Completing the square splits the Riccati cost, where v = y + stop Δx and r is a set point:
+
+            φᵀ P φ = |R Δx|² + (v − r)ᵀ P_ee (v − r).
+
+        An output that is not tracked takes the set point that costs least, which leaves EᵀE.
+        """
+        n, cost = self.state_count, self.cost_to_go(weights, moves, steps)
+        coupling, inverse = cost[n:, kept], np.linalg.inv(cost[n:, n:])
+        stop = inverse @ coupling
+        rest = _root(REST_WEIGHT * (cost[np.ix_(kept, kept)] - coupling.T @ stop))
+        offset = _root(np.linalg.inv(inverse[np.ix_(tracked, tracked)]))
+        none = np.zeros((len(tracked), len(kept)))
+        return stop, np.block([[rest, stop[tracked].T @ offset], [none, offset]])
+
+
+def _root(matrix: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

@@ -1,0 +1,1 @@
+"""What a controller is: plain, frozen data, and the constants that tune every controller."""

@@ -1,0 +1,62 @@
+"""Output limits with their margins, and the inputs that the log bears out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddpc_ros.arrays import Floats, Ints
+
+FAR = 1e30
+"""Stands for no bound, in single precision too."""
+OWN, PROPOSED = 0, 1
+"""Whose input it is: the index of `Limits.margins` and `InputBounds.moves`."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """In standard units. The last two axes are (lower and upper, outputs).
+
+    The robust barrier of a limit h ≤ 0 is h + margin ≤ 0.
+    """
+
+    bounds: Floats
+    margins: Floats
+    """For the controller's own plans, and for proposals: the paper's ε_w + ε_s + ε_c.
+
+    It is subtracted whole, not times the decay rate as in Theorem 2, because the error returns at
+    every step.
+    """
+    first: Ints
+    """For each output, the first step ahead at which its limits are imposed. During the dead time
+    the inputs cannot affect it."""
+
+    @property
+    def given(self) -> np.ndarray:
+        """Which bounds exist. `table[..., given]` has one entry for each of `sides`."""
+        return np.abs(self.bounds) < FAR
+
+    def sides(self) -> tuple[Ints, Floats, Floats]:
+        """Each limit's output, sign and bound, which mean sign × output ≤ bound."""
+        upper, outputs = np.nonzero(self.given)
+        signs = 2.0 * upper - 1.0
+        return outputs, signs, signs * self.bounds[self.given]
+
+    def targets(self) -> tuple[Floats, Floats]:
+        """The range to which a reference is clipped."""
+        lower, upper = self.bounds
+        room = np.minimum(self.margins[OWN], (upper - lower) / 2)
+        return lower + room[0], upper - room[1]
+
+
+@dataclass(frozen=True)
+class InputBounds:
+    """Where the inputs stay, inside the actuators' own range and rate. In standard units."""
+
+    ends: Floats
+    """Rows: each input's lowest and highest value."""
+    moves: Floats
+    """The largest change of each input in a sample: of a plan, and of a proposal."""
+    combinations: Floats
+    """Boxes that cover the logged inputs, shaped (lower and upper, boxes, inputs)."""
+    spare: Floats
+    """The projection on the directions of the inputs that leave the tracked outputs alone."""

@@ -1,0 +1,47 @@
+"""The plants that a log cannot rule out, as `identification.plausible` finds them."""
+
+from dataclasses import dataclass
+
+from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.model.narx import Model
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model that stands in for the plant."""
+
+    model: Model
+    residuals: int
+    """Which of `Plausible.residuals` it needs to reproduce the log. Those of another structure
+    would pass through the wrong dynamics."""
+    slopes: Floats
+    """Its mean Jacobian over the log, shaped (outputs, terms). Beyond the log it follows this,
+    not the local model at the edge, which a few samples decided."""
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """A plant is one of the candidates, behind changed actuators, disturbed by its residuals."""
+
+    candidates: tuple[Candidate, ...]
+    terms: Ints
+    """Rows (signal, lag): the regressors of all candidates."""
+    axes: Floats
+    """Their principal axes in the log, as columns."""
+    ends: Floats
+    """Rows: how far down and up the log reaches along each axis."""
+    gains: Floats
+    """Rows: the lowest and the highest factor on each input's effect."""
+    lags: Floats
+    """The longest further lag of each input, in samples."""
+    dead_bands: Floats
+    """The widest backlash of each input, from its middle to either side."""
+    residuals: Floats
+    """The error of each output's equation, shaped (kinds, samples, outputs): disturbances, sensor
+    noise and model error together. The first kind is the folds' on their held-out data."""
+    activity: Floats
+    """At each of those samples, the mean square change of the regressors."""
+    growth: Floats
+    """For each output, g in: variance of the residual ∝ 1 + g × activity."""
+    changes: Floats
+    """At each of those samples, the steps of the measured disturbances."""

@@ -1,0 +1,129 @@
+"""Every tuning constant of the step, its calibration and its verification, with its reason.
+
+Signals are in standard units: less their mean, over their standard deviation in the log.
+"""
+
+# The horizon problem
+EXCESS_WEIGHT = 1e4
+"""ρ. The barrier is a steep penalty, so that a start outside the limits still has a solution."""
+DECAY_WEIGHT = 0.1
+"""P / ρ. The decay rate rises where the barrier cannot be met otherwise, and hardly for speed."""
+REST_WEIGHT = 4.0
+"""ω. At 1 the terminal cost is that of the LQR, which knows no saturation. More makes a plan come
+to rest within its horizon, where the bounds are known."""
+SPARE_WEIGHT = 0.05
+"""Of the move weight: spare inputs return to a logged combination within some ten samples."""
+ECONOMY = 0.01
+"""The weight of an output to minimise: small, so that it takes only the freedom that is left."""
+UNTRACKED_WEIGHT = 0.01
+"""In the terminal LQR. An output that is not tracked must come to rest too, but is not hurried."""
+IDLE_WEIGHT = 1e3
+"""The move weight of an input without effect, which all but holds it."""
+CHECKPOINTS = 14
+"""The most steps at which a limit is imposed. They lie densest where the plan is about to act."""
+FIRST_MARGIN = 0.5
+"""The share of the margin that holds one step ahead. Noise must find slack there, or the inputs
+would have to undo it within a sample."""
+BARELY = 0.2
+"""No limit is imposed on a step whose response is below this share of the next two steps'."""
+SHORTEST_HORIZON, LONGEST_HORIZON = 10, 80
+"""Beyond the dead time. The terminal cost stands for the rest."""
+ITERATIONS, AGREEMENT = 3, 0.02
+"""Newton steps are repeated while the nonlinear model exceeds the barrier by so much more than
+its linearisation did."""
+
+# The predictive safety filter
+PROPOSAL_WEIGHT, FILTER_EXCESS_WEIGHT = 2e3, 2e7
+"""Of the move weight. Each dwarfs the one before: limits, then the proposal, then smoothness."""
+OVERRULED_MOVE = 0.05
+"""The pull of an overruled proposal is worth a move of this size in a sample, however far off it
+is. A stronger one would hold the plant at the edge of what can still be braked."""
+FORGETTING = 0.85
+"""Of the distance by which a proposal was overruled, in each sample that no limit binds."""
+UNCHANGED = 0.02
+"""A solution this near to the proposal is the proposal."""
+BRAKING_RESERVE = 0.15
+"""Of the inputs' range and moves. The fallback plan leaves it for what the model misjudged."""
+
+# Staying where the log has been
+INPUT_REACH = 1.0
+"""Inputs may go this many spans beyond the logged ones, as a new set point may need them."""
+REFERENCE_REACH = 2.0
+"""References are clipped this many spans beyond the data, however far away their limit is."""
+UNSEEN_MARGIN = 0.1
+"""The least margin, as a share of the way from the data to the limit, of which no error tells."""
+COMBINATIONS = 32
+"""The boxes that cover the logged combinations of inputs."""
+OUTSIDE = 0.1
+"""How far beyond the data a signal may lie unflagged, as a share of the data's span."""
+
+# The estimator
+JUMP = 4.2
+"""In standard deviations of an innovation or its trend. Noise must rarely pass for a load step."""
+TREND = 0.7
+"""The memory of that trend: a load shows within three samples or so."""
+GAIN_ERROR, ACTIVITY_MEMORY, LASTING = 0.2, 0.5, 0.05
+"""A wrong gain acts as noise on an input for as long as that moves, and a little of it lasts as a
+load. Allowing for this recovers the gain margin that a Kalman filter takes from an LQR."""
+UNSEEN_SAMPLES = 100.0
+"""At a start, the disturbances are as uncertain as after so many samples without a measurement."""
+LOAD_FADE = 0.999
+"""Loads and offsets cannot all be told apart. Fading the loads' variance keeps it bounded."""
+LEAST_WALK = 0.04
+"""Of the sensor noise, in a sample: a disturbance that the log does not show is rejected too."""
+FASTEST_LOAD = 0.05
+"""In a sample. A faster walk would explain model error by loads that leave the data."""
+USUAL_LOAD, OFFSET_SHARE = 0.04, 0.3
+"""The load step to be ready for, as a share of the range, and the share of its effect that an
+offset may take. On an output that runs away, a false offset would move the balance far."""
+FINEST_SENSOR = 1e-3
+"""No model is better than this, whatever the sensor."""
+
+# The plants that the log cannot rule out
+RULED_OUT = 0.06
+"""The rise of the log variance of held-out innovations that rules a plant out: a likelihood ratio
+of three standard deviations, if a log holds some 150 independent windows."""
+LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
+"""Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
+MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
+"""In samples, and as a share of an input's range."""
+LOGGED_SPREAD = 3.0
+"""In standard deviations along the regressors' principal axes: curvature counts so far."""
+WRONG_MODEL = 0.2
+"""By so much a changed gain, lag or dead time must beat a model for the log to rule that out."""
+WRONG_GAINS, WRONG_SAMPLES = (0.5, 0.7, 1.4, 2.0), (1, 3)
+"""The changes that are tried. They lie beyond what margins are asked to cover."""
+
+# Calibration
+MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0)
+"""Tried in turn. The right one differs between rigs over this whole span."""
+DECAY_RATES = (0.5, 0.2, 0.08)
+"""γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""
+LARGEST_MOVES = (2.0, 0.6, 0.2)
+"""Tried in turn, as multiples of the log's largest move."""
+PROPOSAL_MOVES = (1.0, 0.25, 0.06)
+"""Of that bound, tried in turn for proposals, which need not be as gentle as the NMPC's plans."""
+SETTLED_SHARE = 0.25
+"""The part of the score that is the error at rest. The remainder is the whole error."""
+TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.005
+"""Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
+far, so it counts as this share of the range in a sample at most."""
+MARGIN_PRICE, WIDEST_MARGIN = 0.25, 0.85
+"""On the logarithm of the share of the way to a limit that is left; and the most that is taken."""
+SIZE_PRICE = 0.03
+"""What a larger model must take off the score, as it is the less predictable outside the data."""
+SEVERITY, CLEARANCE = 1.2, 0.15
+"""Margins are set under residuals so much larger than the log's, and until this share is left."""
+WIDENING = 0.15
+"""After a failed verification, this share more is left, for the next rare run may be worse."""
+
+# Verification
+MOST_SWING, MOST_OFFSET = 0.05, 0.03
+"""At a constant reference, as shares of an output's span in the log."""
+TRAVEL_FACTOR, LEAST_TRAVEL, MOST_TRAVEL = 4.0, 0.003, 0.05
+"""At rest, an input may travel this multiple of the log's, within these shares of its range in a
+sample."""
+TOLERATED = 0.1
+"""The share of settled stretches that may miss these, as the plants are drawn at the log's edge."""
+LEAST_REACH = 0.4
+"""The share of the way from the log's mean to each limit that the margins must leave."""

@@ -1,0 +1,196 @@
+"""Finds the plants that a log cannot rule out, and tells whether it rules a model out.
+
+The measure is the likelihood of the held-out data. A plant's residuals are whitened by an
+autoregression of their own, so each plant gets the disturbance model that suits it best, and
+
+    misfit = Σ over the outputs of log var(innovation).
+
+A smooth log recorded under feedback barely changes that for a wrong gain or lag, and so leaves
+much open. A log of steps leaves little.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.design.plausible import Candidate, Plausible
+from sddpc_ros.design.tuning import (
+    FINEST_SENSOR,
+    LEAST_GAIN_CHANGE,
+    LOGGED_SPREAD,
+    MOST_DEAD_BAND,
+    MOST_GAIN_CHANGE,
+    MOST_LAG,
+    RULED_OUT,
+    WRONG_GAINS,
+    WRONG_MODEL,
+    WRONG_SAMPLES,
+)
+from sddpc_ros.identification.held_out import Stretch, newest, regressor_activity
+from sddpc_ros.model.identified import Identified
+from sddpc_ros.model.narx import Model
+from sddpc_ros.problem.spec import Problem
+
+_ORDER = 12
+"""Of the autoregression, and the samples over which a stretch's residuals fade in and out."""
+_SHARES = (0.125, 0.25, 0.5, 0.75, 1.0)
+
+Change = Callable[[Floats], Floats]
+
+
+def misfit(data: Sequence[Stretch]) -> float:
+    """Stretches are aligned at their ends, so that models of any depth meet the same samples."""
+    residuals = [each.residuals[-(len(each.signals) * 19 // 20) :] for each in data]
+    outputs = residuals[0].shape[1]
+    order = min(_ORDER, sum(map(len, residuals)) // (20 * outputs), min(map(len, residuals)) // 2)
+    lagged = np.vstack(
+        [
+            np.hstack([each[order - lag : len(each) - lag] for lag in range(order + 1)])
+            for each in (x - x.mean(axis=0) for x in residuals)
+        ]
+    )
+    squares = lagged.T @ lagged / len(lagged) + 1e-4 * FINEST_SENSOR**2 * np.eye(lagged.shape[1])
+    innovations = np.linalg.inv(np.linalg.inv(squares)[:outputs, :outputs])
+    return float(np.log(np.diag(innovations) + FINEST_SENSOR**2).sum())
+
+
+def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -> Plausible:
+    """`data` are the folds' stretches, and `ranges` the widths of the inputs' ranges."""
+    model, recent, fitted = identified.model, newest(identified) or data, misfit(data)
+    outputs, inputs = model.output_count, len(ranges)
+    allowed = misfit(recent) + RULED_OUT
+    folds, rivals = (
+        [x for x in group if misfit([replace(each, model=x) for each in recent]) <= allowed]
+        for group in ([fold.model for fold in identified.folds], _fitting(identified.rivals, data))
+    )
+    folds = [each for each in folds if each is not model] or [model]
+    depth = max(each.depth for each in (*rivals, *(x.model for x in data)))
+    logged = [(each, len(each.signals) - depth) for each in data]
+
+    def largest(change: Callable[[float, Floats], Floats], sizes: Floats) -> Floats:
+        found = np.zeros(inputs)
+        for j, size in enumerate(sizes):
+            for share in _SHARES:
+                changed = _changed(data, outputs + j, partial(change, share * size))
+                if misfit(changed) > fitted + RULED_OUT:
+                    break
+                found[j] = share * size
+        return found
+
+    most = np.full(inputs, np.log1p(MOST_GAIN_CHANGE))
+    gains = np.exp([largest(lambda x, u: np.exp(x) * u, sign * most) for sign in (-1, 1)])
+    least = 1 + LEAST_GAIN_CHANGE
+    windows = [each.windows[-rows:] for each, rows in logged]
+    activity = np.concatenate([regressor_activity(each)[-rows:] for each, rows in logged])
+    residuals = np.array(
+        [
+            np.vstack([_faded(replace(x, model=of or x.model).residuals[-n:]) for x, n in logged])
+            for of in (None, *rivals)
+        ]
+    )
+    terms = np.unique(np.vstack([b.terms for x in (*folds, *rivals) for b in x.blocks]), axis=0)
+    deep = np.concatenate([sliding_window_view(x.signals, depth + 1, axis=0) for x in data])
+    regressors = deep[:, terms[:, 0], depth - terms[:, 1]]
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(regressors.T)))
+    half = LOGGED_SPREAD * np.sqrt(variances.clip(0))
+
+    def candidate(of: Model, kind: int) -> Candidate:
+        slopes = of.linearise(deep[:: len(deep) // 500 + 1].transpose(0, 2, 1)[:, -of.depth - 1 :])
+        deeper = np.pad(slopes.mean(axis=0), ((0, 0), (0, depth - of.depth), (0, 0)))
+        return Candidate(of, kind, deeper[:, terms[:, 1], terms[:, 0]])
+
+    kinds = [0] * len(folds) + list(range(1, len(rivals) + 1))
+    return Plausible(
+        candidates=tuple(map(candidate, (*folds, *rivals), kinds)),
+        terms=terms,
+        axes=axes,
+        ends=regressors.mean(axis=0) @ axes + np.array([-half, half]),
+        gains=np.array([np.minimum(gains[0], 1 / least), np.maximum(gains[1], least)]),
+        lags=largest(lagged, np.full(inputs, MOST_LAG)),
+        dead_bands=largest(with_backlash, MOST_DEAD_BAND * ranges),
+        residuals=residuals,
+        activity=activity,
+        growth=_growth(residuals[0], activity),
+        changes=np.vstack([(x[:, -1] - x[:, -2])[:, outputs + inputs :] for x in windows]),
+    )
+
+
+def _fitting(models: Sequence[Model], data: Sequence[Stretch]) -> list[Model]:
+    """Those whose lags fit into every stretch."""
+    return [x for x in models if 2 * x.depth <= min(len(each.signals) for each in data)]
+
+
+def contradiction(problem: Problem, identified: Identified) -> str | None:
+    """In words, how the newest held-out data rule the model out, if they do."""
+    if not (held_out := newest(identified)):
+        return None
+    data = [replace(each, model=identified.model) for each in held_out]
+    rivals = []
+    for column, signal in enumerate(problem.inputs, len(problem.outputs)):
+        changes: dict[str, Change] = {
+            f"acts {gain:g} times as strongly": partial(np.multiply, gain) for gain in WRONG_GAINS
+        }
+        for count in WRONG_SAMPLES:
+            samples = f"{count} sample{'s' * (count > 1)}"
+            changes[f"acts {samples} later"] = partial(_shifted, count)
+            changes[f"acts {samples} sooner"] = partial(_shifted, -count)
+            changes[f"lags by {samples} more"] = partial(lagged, count)
+        rivals += [
+            (misfit(_changed(data, column, change)), f"a plant on which {signal.name} {how}")
+            for how, change in changes.items()
+        ]
+    best, rival = min(rivals)
+    if misfit(held_out) < best - WRONG_MODEL:
+        best, rival = misfit(held_out), "the model as it was identified"
+    if (excess := misfit(data) - best) <= WRONG_MODEL:
+        return None
+    return (
+        f"The log rules the model out: its errors are {np.exp(excess / 2):.2g} times those of "
+        f"{rival}. Correct the model, or train without it, from the log alone."
+    )
+
+
+def lagged(samples: float, values: Floats) -> Floats:
+    """Through a first-order lag with this mean delay."""
+    pole = samples / (1 + samples)
+    return values[0] + lfilter([1 - pole], [1, -pole], values - values[0])
+
+
+def with_backlash(width: float, values: Floats) -> Floats:
+    """The position follows only once it is `width` behind."""
+    position, positions = float(values[0]), []
+    for value in values.tolist():
+        position = min(max(position, value - width), value + width)
+        positions.append(position)
+    return np.array(positions)
+
+
+def _shifted(samples: int, values: Floats) -> Floats:
+    return values[np.clip(np.arange(len(values)) - samples, 0, len(values) - 1)]
+
+
+def _changed(data: Sequence[Stretch], column: int, change: Change) -> list[Stretch]:
+    copies = [replace(each, signals=each.signals.copy()) for each in data]
+    for each in copies:
+        each.signals[:, column] = change(each.signals[:, column])
+    return copies
+
+
+def _faded(residuals: Floats) -> Floats:
+    """Cut off, the part of a residual that is sensor noise would act as an impulse."""
+    rows = np.arange(len(residuals)) + 0.5
+    fade = np.minimum(np.minimum(rows, rows[::-1]) / min(_ORDER, len(rows) / 4), 1.0)
+    return fade[:, None] * residuals
+
+
+def _growth(residuals: Floats, activity: Floats) -> Floats:
+    """The most likely `Plausible.growth` on a grid, for Gaussian residuals."""
+    grid = np.append(0.0, np.logspace(-2, 3, 21)) / (activity.mean() + 1e-12)
+    variances = 1 + grid[:, None] * activity
+    scales = (1 / variances) @ residuals**2 / len(activity) + 1e-20
+    return grid[(np.log(scales) + np.log(variances).mean(axis=1)[:, None]).argmin(axis=0)]

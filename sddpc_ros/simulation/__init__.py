@@ -1,0 +1,1 @@
+"""Closed loops in one process, on the plants that a log cannot rule out."""

@@ -1,0 +1,107 @@
+"""Simulates many of the plants that a log cannot rule out, side by side, in standard units."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.tuning import LEAST_GAIN_CHANGE
+from sddpc_ros.model.narx import Model
+
+RUNAWAY = 100.0
+"""A plant that gets this far has diverged, and is held here."""
+_FADE_IN, _SLOW = 12, 4.0
+"""In samples: over which the residuals begin, and over which their slow part is averaged."""
+
+
+class Plants:
+    """Each starts at one of `rests`, under a bias that makes that an equilibrium of its own.
+
+    Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
+    alone, so together they lie in the ellipsoid with those half axes.
+
+    The residuals return in their logged order, from a random start and with a random sign, times
+    `severity`. Those that came with large motion return only as far as this run's motion is as
+    large. Their slow part waits while every input is at an end of its range: it holds the model's
+    error at other operating points, and no controller could answer it.
+    """
+
+    def __init__(
+        self, design: Design, rests: Floats, severity: Floats, rng: np.random.Generator
+    ) -> None:
+        self._logged = logged = design.plausible
+        candidates, count, inputs = logged.candidates, len(rests), len(logged.lags)
+        self._count, self._sample = candidates[0].model.output_count, 0
+        self._inputs = slice(self._count, self._count + inputs)
+        self._cells = slice(None), -logged.terms[:, 1], logged.terms[:, 0]
+        size = max(len(block.stf) for each in candidates for block in each.model.blocks)
+        drawn = (rng.integers(len(candidates)) + np.arange(count)) % len(candidates)
+        self._tables = np.array([_table(x.model, logged.terms, size) for x in candidates])[drawn]
+        self._slopes = np.array([each.slopes for each in candidates])[drawn]
+        self._kinds = np.array([each.residuals for each in candidates])[drawn]
+        self._window = np.repeat(rests[:, None], logged.terms[:, 1].max(), axis=1)
+        self._regressors = self._window[self._cells]
+        self.outputs = rests[:, : self._count].copy()
+        self.disturbances = rests[:, self._inputs.stop :].copy()
+        self._range, self._ends = design.covered[:, self._inputs.stop :], design.inputs.ends
+        self._bias = self.outputs - self._predict(self._regressors)
+
+        shares = rng.standard_normal((count, inputs + 3))
+        shares *= (self._kinds == 0)[:, None] / np.linalg.norm(shares, axis=1, keepdims=True)
+        widest = np.log(np.where(shares[:, :inputs] < 0, *logged.gains))
+        aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
+        changed = np.abs(shares[:, :inputs]) * widest
+        self._gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
+        lags = shares[:, inputs, None].clip(0) * logged.lags
+        self._poles = lags / (1 + lags)
+        self._bands = shares[:, inputs + 1, None].clip(0) * logged.dead_bands
+        self._resting = self._position = self._lagged = rests[:, self._inputs].copy()
+        self._slow = gaussian_filter1d(logged.residuals, _SLOW, axis=1, mode="wrap")
+        self._rows = self._slow_rows = rng.integers(len(logged.activity), size=count)
+        self._severity = (severity * rng.choice([-1, 1], count))[:, None]
+
+    def _predict(self, regressors: Floats) -> Floats:
+        axes = self._logged.axes
+        inside = (regressors @ axes).clip(*self._logged.ends) @ axes.T
+        points = np.column_stack([inside, np.ones(len(inside))])
+        values = (self._tables @ points[:, :, None]).reshape(len(points), 2, self._count, -1)
+        validity = np.exp(values[:, 0] - values[:, 0].max(axis=2, keepdims=True))
+        beyond = (self._slopes @ (regressors - inside)[:, :, None])[:, :, 0]
+        return (validity * values[:, 1]).sum(axis=2) / validity.sum(axis=2) + beyond
+
+    def advance(self, inputs: Floats, loads: Floats | float = 0.0) -> None:
+        """One sample under these inputs, with one row for each plant."""
+        logged, window = self._logged, self._window
+        self._position = self._position.clip(inputs - self._bands, inputs + self._bands)
+        self._lagged = self._position + self._poles * (self._lagged - self._position)
+        acting = self._resting + self._gains * (self._lagged - self._resting) + loads
+        window[:, :-1] = window[:, 1:]
+        window[:, -1] = np.hstack([self.outputs, acting, self.disturbances])
+        before, self._regressors = self._regressors, window[self._cells]
+        activity = np.square(self._regressors - before).mean(axis=1, keepdims=True)
+
+        self._sample += 1
+        free = ((inputs > self._ends[0] + 1e-6) & (inputs < self._ends[1] - 1e-6)).any(axis=1)
+        self._rows = rows = (self._rows + 1) % len(logged.activity)
+        self._slow_rows = (self._slow_rows + free) % len(logged.activity)
+        shares = (1 + logged.growth * activity) / (1 + logged.growth * logged.activity[rows, None])
+        scale = self._severity * np.sqrt(np.minimum(shares, 1.0)) * min(self._sample / _FADE_IN, 1)
+        quick = logged.residuals[self._kinds, rows] - self._slow[self._kinds, rows]
+        residuals = scale * (quick + self._slow[self._kinds, self._slow_rows])
+        outputs = self._predict(self._regressors) + self._bias + residuals
+        self.outputs = outputs.clip(-RUNAWAY, RUNAWAY)
+        if self.disturbances.size:
+            changed = self.disturbances + np.sign(self._severity) * logged.changes[rows]
+            self.disturbances = changed.clip(*self._range)
+
+
+def _table(model: Model, terms: np.ndarray, size: int) -> Floats:
+    """Each output's gates, then its local models, on common terms and filled up to `size`."""
+    table = np.zeros((2, model.output_count, size, len(terms) + 1))
+    table[0, :, :, -1] = -FAR
+    for block in model.blocks:
+        stf = block.stf_on(terms)
+        table[0, block.outputs, : len(stf)] = stf.gates
+        table[1, block.outputs, : len(stf)] = stf.local_models.transpose(1, 0, 2)
+    return table.reshape(-1, len(terms) + 1)

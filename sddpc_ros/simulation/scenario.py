@@ -1,0 +1,132 @@
+"""Random closed-loop runs: where they start, what they are asked, and what goes wrong in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.limits import FAR
+from sddpc_ros.model.narx import Model
+from sddpc_ros.problem.spec import Problem
+from sddpc_ros.runtime import tables
+
+PROPOSERS = ("random", "full-scale", "stuck")
+HOLDS = 3
+"""The references of a run of `steps`. The middle one lies beyond a limit or the data."""
+_BEYOND = 0.2
+"""How far references go past the limits or the data, as a share of the way between."""
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """In standard units. The first axis is the run, and any second one the sample."""
+
+    rests: Floats
+    references: Floats
+    """With a horizon's samples to spare."""
+    preview: np.ndarray
+    loads: Floats
+    severity: Floats
+    """The factor on the residuals."""
+    proposals: Floats | None = None
+
+    @property
+    def samples(self) -> int:
+        return self.loads.shape[1]
+
+
+def run_length(design: Design) -> int:
+    return int(np.clip(8 * design.horizon.steps, 200, 500))
+
+
+class Draws:
+    """Draws scenarios for one design. The same generator gives the same scenarios."""
+
+    def __init__(
+        self, problem: Problem, model: Model, design: Design, rng: np.random.Generator
+    ) -> None:
+        self._design, self._rng, self._pace = design, rng, design.horizon.steps
+        self._actuators = tables.actuators(problem, model)
+        self._loads = tables.declared_loads(problem, model)
+        self._range = reference_range(problem, model, design)
+        self._tracked = tables.tracked(problem)
+        low, high = design.limits.targets()
+        outside = np.maximum(low - design.rests[:, : len(low)], design.rests[:, : len(low)] - high)
+        self._rests = design.rests[outside.max(axis=1) <= max(outside.max(axis=1).min(), 0.0)]
+        self._levels = design.rests[:, self._tracked]
+
+    def _some(self, rows: Floats, count: int) -> Floats:
+        return rows[self._rng.integers(len(rows), size=count)]
+
+    def rough(self, runs: int, samples: int, proposed: bool, severity: float = 1.0) -> Scenarios:
+        """Steps and ramps inside and beyond the limits, or hostile proposals; and sudden loads.
+
+        In one run of three, the whole declared load comes and goes while an output is at a limit.
+        Run i has the proposer `PROPOSERS[i % 3]`.
+        """
+        rng, rests, rows = self._rng, self._some(self._rests, runs), samples + self._pace
+        references = np.array([self._reference(rest[self._tracked], rows) for rest in rests])
+        sizes = rng.uniform(-2, 2, (runs, 1, len(self._loads))).clip(-1, 1) * self._loads
+        loads = (np.arange(samples) >= rng.integers(samples, size=(runs, 1)))[:, :, None] * sizes
+        spell = np.arange(samples) // (2 * self._pace)
+        for run in np.flatnonzero(rng.random(runs) < self._loads.any() / 3):
+            references[run] = self._beyond(rests[run, self._tracked])
+            signs = rng.choice([-1.0, 1.0], (spell[-1] + 1, len(self._loads)))
+            loads[run] = (spell % 2)[:, None] * signs[spell] * self._loads
+        sent = [self._proposals(PROPOSERS[run % 3], samples) for run in range(runs * proposed)]
+        preview, proposals = rng.random(runs) < 0.5, np.array(sent) if proposed else None
+        return Scenarios(rests, references, preview, loads, np.full(runs, severity), proposals)
+
+    def steps(self, severity: Floats) -> Scenarios:
+        """`HOLDS` references, each held until a good controller has settled."""
+        runs, hold = len(severity), int(np.clip(5 * self._pace, 80, 200))
+        picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
+        levels = self._levels[picks[:, 1:]]
+        levels[:, 1] = [self._beyond(level) for level in levels[:, 1]]
+        references = np.repeat(levels, [hold] * (HOLDS - 1) + [hold + self._pace], axis=1)
+        loads = np.zeros((runs, HOLDS * hold, len(self._loads)))
+        rests = self._design.rests[picks[:, 0]]
+        return Scenarios(rests, references, np.zeros(runs, bool), loads, severity)
+
+    def _beyond(self, level: Floats) -> Floats:
+        """With one tracked output at an end of its range of references."""
+        chosen = np.arange(len(level)) == self._rng.integers(max(len(level), 1))
+        return np.where(chosen, self._range[self._rng.integers(2)], level)
+
+    def _reference(self, value: Floats, rows: int) -> Floats:
+        """Half of the levels are equilibria."""
+        rng, pieces = self._rng, list[Floats]()
+        while sum(len(piece) for piece in pieces) < rows:
+            length = int(self._pace * np.exp(rng.uniform(-1.2, 1.6))) + 1
+            aim = self._some(self._levels, 1)[0]
+            if rng.random() < 0.5:
+                aim = rng.uniform(*self._range) if rng.random() < 0.5 else self._beyond(aim)
+            if rng.random() < 0.2:
+                aim = value + 0.2 * (aim - value)
+            pieces.append(np.linspace(value if rng.random() < 0.25 else aim, aim, length))
+            value = aim
+        return np.vstack(pieces)[:rows]
+
+    def _proposals(self, proposer: str, samples: int) -> Floats:
+        rng, low, high = self._rng, self._actuators.low, self._actuators.high
+        length = samples if proposer == "stuck" else int(rng.choice([1, 3, 10, self._pace]))
+        shares = rng.random((samples // length + 1, len(low)))
+        if proposer == "full-scale" or (proposer == "stuck" and rng.random() < 0.5):
+            shares = shares.round()
+        return np.repeat(low + shares * (high - low), length, axis=0)[:samples]
+
+
+def reference_range(problem: Problem, model: Model, design: Design) -> Floats:
+    """Rows: the lowest and the highest reference of each tracked output."""
+    tracked = tables.tracked(problem)
+    covered, bounds = design.covered[:, tracked], design.limits.bounds[:, tracked]
+    span = covered[1] - covered[0]
+    ends = np.where(
+        np.abs(bounds) < FAR, np.clip(bounds, covered[0] - span, covered[1] + span), covered
+    )
+    ends += _BEYOND * np.outer([-1, 1], ends[1] - ends[0])
+    for column, output in enumerate(tracked):
+        if region := problem.control.region.get(problem.outputs[output].name):
+            ends[:, column] = (np.array(region) - model.mean[output]) / model.scale[output]
+    return ends

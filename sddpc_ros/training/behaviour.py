@@ -1,0 +1,105 @@
+"""How a controller behaves on steps: its error, and what remains once it should have settled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.design.design import Design
+from sddpc_ros.design.limits import OWN
+from sddpc_ros.design.tuning import (
+    LEAST_TRAVEL,
+    MOST_OFFSET,
+    MOST_SWING,
+    MOST_TRAVEL,
+    TOLERATED,
+    TRAVEL_FACTOR,
+)
+from sddpc_ros.model.narx import Model
+from sddpc_ros.problem.spec import Problem
+from sddpc_ros.runtime import tables
+from sddpc_ros.simulation.loop import Loop
+from sddpc_ros.simulation.scenario import HOLDS, Draws
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """In standard units. All but `error` are of the last third of each held reference, and are
+    shaped (holds, runs, signals)."""
+
+    error: Floats
+    """The mean tracking error over each whole hold, shaped (holds, runs)."""
+    settled_error: Floats
+    """The same over its last third."""
+    swing: Floats
+    """How far each tracked output goes both up and down. A slow approach has none."""
+    offset: Floats
+    """The error that is not shrinking, while neither a limit nor an input's bound explains it."""
+    travel: Floats
+    """Each input's mean move in a sample, less its net move."""
+
+    @classmethod
+    def measure(
+        cls,
+        problem: Problem,
+        model: Model,
+        design: Design,
+        severity: Floats,
+        rng: np.random.Generator,
+    ) -> "Behaviour":
+        """One run for each `severity`."""
+        scenarios = Draws(problem, model, design, rng).steps(severity)
+        traces = Loop(problem, model, design, scenarios, rng).traces()
+        hold, tracked = scenarios.samples // HOLDS, tables.tracked(problem)
+
+        def tails(values: np.ndarray) -> np.ndarray:
+            return values.reshape(HOLDS, hold, *values.shape[1:])[:, -hold // 3 :].swapaxes(0, 1)
+
+        outputs, weights = traces.outputs[:, :, tracked], design.horizon.tracking[tracked]
+        missed = np.abs(outputs - scenarios.references[:, : len(outputs)].swapaxes(0, 1))
+        errors = missed @ np.sqrt(weights) + traces.outputs.clip(-3, 3) @ design.horizon.economy
+        errors += 3 * design.horizon.economy.sum()
+        y, u, left = tails(outputs), tails(traces.inputs), tails(outputs - traces.targets)
+        rise, fall = y - np.minimum.accumulate(y), np.maximum.accumulate(y) - y
+        early, late = (np.abs(half.mean(axis=0)) for half in np.array_split(left, 2))
+        bounded = (np.abs(u[..., None, :] - design.inputs.ends) < 1e-3).any(axis=(0, 3, 4))
+        excused = bounded | tails(traces.binding).any(axis=0) | (len(tracked) > u.shape[-1])
+        return cls(
+            error=errors.reshape(HOLDS, hold, -1).mean(axis=1),
+            settled_error=tails(errors).mean(axis=0),
+            swing=np.minimum(rise.max(axis=0), fall.max(axis=0)),
+            offset=late * (late > 0.95 * early) * ~excused[:, :, None],
+            travel=(np.abs(np.diff(u, axis=0)).sum(axis=0) - np.abs(u[-1] - u[0])) / len(u),
+        )
+
+    def of_runs(self, runs: np.ndarray | slice) -> "Behaviour":
+        return Behaviour(*(values[:, runs] for values in vars(self).values()))
+
+    def excesses(self, problem: Problem, model: Model, design: Design) -> dict[str, Floats]:
+        """For "swing", "offset" and "travel": rows of what each signal shows, and may show."""
+        spans = np.ptp(design.covered, axis=0)[tables.tracked(problem)]
+        whole = tables.actuators(problem, model)
+        ends = np.outer([LEAST_TRAVEL, MOST_TRAVEL], whole.high - whole.low)
+        allowed = {
+            "swing": MOST_SWING * spans,
+            "offset": MOST_OFFSET * spans,
+            "travel": np.clip(TRAVEL_FACTOR * design.travel, *ends),
+        }
+        return {
+            name: np.array([np.quantile(getattr(self, name), 1 - TOLERATED, axis=(0, 1)), most])
+            if len(most)
+            else np.zeros((2, 0))
+            for name, most in allowed.items()
+        }
+
+
+def ways(design: Design) -> Floats:
+    """From the log's mean to each limit, shaped as `Limits.bounds`; at least a standard deviation,
+    and at most the way to the other limit's middle."""
+    bounds = design.limits.bounds
+    return np.minimum(np.maximum(np.abs(bounds), 1.0), np.maximum(np.ptp(bounds, axis=0) / 2, 0))
+
+
+def reach(design: Design) -> Floats:
+    """The share of each of those ways that the margins leave."""
+    return 1 - design.limits.margins[OWN] / ways(design)
