@@ -21,9 +21,9 @@ IDLE_WEIGHT = 1e3
 """The move weight of an input without effect, which all but holds it."""
 CHECKPOINTS = 14
 """The most steps at which a limit is imposed. They lie densest where the plan is about to act."""
-FIRST_MARGIN = 0.5
-"""The share of the margin that holds one step ahead. Noise must find slack there, or the inputs
-would have to undo it within a sample."""
+FIRST_MARGIN, KEPT_MARGIN = 0.5, 0.75
+"""The share of the margin that holds one step ahead, and in the mean over a plan. Noise must find
+slack at first, or the inputs would have to undo it within a sample."""
 BARELY = 0.2
 """No limit is imposed on a step whose response is below this share of the next two steps'."""
 SHORTEST_HORIZON, LONGEST_HORIZON = 10, 80
@@ -89,6 +89,9 @@ MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
 LOGGED_SPREAD = 3.0
 """In standard deviations along the regressors' principal axes: curvature counts so far."""
+OUTLYING, AGREED = 1.5, 0.1
+"""A model is set aside if it overshoots a margin by this multiple of the median model's, plus this
+share of the way to the limit. Beyond the data a few fits do anything, and no margin covers that."""
 WRONG_MODEL = 0.2
 """By so much a changed gain, lag or dead time must beat a model for the log to rule that out."""
 WRONG_GAINS, WRONG_SAMPLES = (0.5, 0.7, 1.4, 2.0), (1, 3)

@@ -23,7 +23,7 @@ class Plants:
 
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
-    large. Their slow part waits while every input is at an end of its range: it holds the model's
+    large. Their slow part fades while every input is at an end of its range: it holds the model's
     error at other operating points, and no controller could answer it.
     """
 
@@ -58,7 +58,8 @@ class Plants:
         self._bands = shares[:, inputs + 1, None].clip(0) * logged.dead_bands
         self._resting = self._position = self._lagged = rests[:, self._inputs].copy()
         self._slow = gaussian_filter1d(logged.residuals, _SLOW, axis=1, mode="wrap")
-        self._rows = self._slow_rows = rng.integers(len(logged.activity), size=count)
+        self._answerable = np.ones((count, 1))
+        self._rows = rng.integers(len(logged.activity), size=count)
         self._severity = (severity * rng.choice([-1, 1], count))[:, None]
 
     def _predict(self, regressors: Floats) -> Floats:
@@ -84,11 +85,11 @@ class Plants:
         self._sample += 1
         free = ((inputs > self._ends[0] + 1e-6) & (inputs < self._ends[1] - 1e-6)).any(axis=1)
         self._rows = rows = (self._rows + 1) % len(logged.activity)
-        self._slow_rows = (self._slow_rows + free) % len(logged.activity)
+        self._answerable += (free[:, None] - self._answerable) / _SLOW
         shares = (1 + logged.growth * activity) / (1 + logged.growth * logged.activity[rows, None])
         scale = self._severity * np.sqrt(np.minimum(shares, 1.0)) * min(self._sample / _FADE_IN, 1)
-        quick = logged.residuals[self._kinds, rows] - self._slow[self._kinds, rows]
-        residuals = scale * (quick + self._slow[self._kinds, self._slow_rows])
+        spared = (1 - self._answerable) * self._slow[self._kinds, rows]
+        residuals = scale * (logged.residuals[self._kinds, rows] - spared)
         outputs = self._predict(self._regressors) + self._bias + residuals
         self.outputs = outputs.clip(-RUNAWAY, RUNAWAY)
         if self.disturbances.size:

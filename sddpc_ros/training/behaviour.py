@@ -8,6 +8,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN
 from sddpc_ros.design.tuning import (
+    KEPT_MARGIN,
     LEAST_TRAVEL,
     MOST_OFFSET,
     MOST_SWING,
@@ -101,5 +102,7 @@ def ways(design: Design) -> Floats:
 
 
 def reach(design: Design) -> Floats:
-    """The share of each of those ways that the margins leave."""
-    return 1 - design.limits.margins[OWN] / ways(design)
+    """The share of each of those ways that the margins leave. A reference keeps all of a margin,
+    and an output that has none only what a plan keeps."""
+    kept = np.where(design.horizon.tracking > 0, 1.0, KEPT_MARGIN)
+    return 1 - kept * design.limits.margins[OWN] / ways(design)

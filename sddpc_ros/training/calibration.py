@@ -8,19 +8,23 @@ The search goes along one coordinate at a time. Half of the plausible models tak
 verification has plants that calibration never saw.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN, PROPOSED
+from sddpc_ros.design.plausible import Candidate
 from sddpc_ros.design.tuning import (
+    AGREED,
     DECAY_RATES,
     LARGEST_MOVES,
     MARGIN_PRICE,
     MOVE_WEIGHTS,
+    OUTLYING,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
     SETTLED_SHARE,
@@ -53,9 +57,22 @@ class Trial:
     error: float
 
 
+def _on(design: Design, candidates: Iterable[Candidate]) -> Design:
+    return replace(design, plausible=replace(design.plausible, candidates=tuple(candidates)))
+
+
 def _for_calibration(design: Design) -> Design:
-    plants = design.plausible
-    return replace(design, plausible=replace(plants, candidates=plants.candidates[::2]))
+    return _on(design, design.plausible.candidates[::2])
+
+
+def without_outliers(problem: Problem, model: Model, design: Design, seed: int) -> Design:
+    """Without the plausible models that overshoot far more than most. At least half remain."""
+    candidates = design.plausible.candidates
+    tasks = [(problem, model, _on(design, [x]), OWN, 12, 1.0, (seed, 9)) for x in candidates]
+    excess = np.array(run_all(margins.excesses, tasks, "Comparing the plausible models"))
+    overshoot = ((excess.max(axis=1) + design.limits.margins[OWN]) / ways(design)).clip(0)
+    ratio = (overshoot / (OUTLYING * np.median(overshoot, axis=0) + AGREED)).max(axis=(1, 2))
+    return _on(design, compress(candidates, ratio <= max(np.median(ratio), 1.0)))
 
 
 def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
@@ -91,7 +108,7 @@ def _trial(draft: Draft, number: int, setting: Setting, seed: int) -> Trial:
     floor = design.limits.margins[OWN]
     for _ in range(2):
         excess = margins.excesses(problem, model, design, OWN, _RUNS // 2, SEVERITY, (seed, 0))
-        design = margins.adjusted(design, OWN, excess.max(axis=0), floor)
+        design = margins.adjusted(design, OWN, np.quantile(excess, 0.85, axis=0), floor)
     severity = np.resize(np.array([0.0, 1.0]), _RUNS)
     seen = Behaviour.measure(problem, model, design, severity, np.random.default_rng([seed, 1]))
     calm, disturbed = seen.of_runs(severity == 0), seen.of_runs(severity > 0)

@@ -8,7 +8,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR, OWN, PROPOSED
-from sddpc_ros.design.tuning import CLEARANCE, FIRST_MARGIN, UNSEEN_MARGIN, WIDEST_MARGIN
+from sddpc_ros.design.tuning import CLEARANCE, KEPT_MARGIN, UNSEEN_MARGIN, WIDEST_MARGIN
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.simulation.loop import Loop
@@ -60,11 +60,11 @@ def least(problem: Problem, model: Model, design: Design) -> Floats:
 def adjusted(design: Design, whose: int, excess: Floats, floor: Floats) -> Design:
     """With the margins under which the worst `excess` would have left the clearance.
 
-    A plan may use all but the first step's share of a margin, so a lack counts by its inverse.
+    A plan keeps only a share of a margin, so a lack counts by its inverse.
     """
     margins = design.limits.margins.copy()
     lack = excess.clip(-FAR, 1e3) + CLEARANCE * margins[whose]
-    changed = margins[whose] + np.where(lack > 0, lack / (FIRST_MARGIN + 0.25), lack)
+    changed = margins[whose] + np.where(lack > 0, lack / KEPT_MARGIN, lack)
     margins[whose] = np.maximum(np.minimum(changed, WIDEST_MARGIN * ways(design)), floor)
     margins[PROPOSED] = margins.max(axis=0)
     return replace(design, limits=replace(design.limits, margins=margins * design.limits.given))

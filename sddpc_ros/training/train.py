@@ -94,6 +94,7 @@ def _from_drafts(
     identified, design = drafts[best.draft].identified, drafts[best.draft].design_for(best.setting)
     model = identified.model
     design = replace(design, limits=replace(design.limits, margins=best.margins))
+    design = calibration.without_outliers(problem, model, design, seed)
     samples = samples or problem.control.samples or SAMPLES
     design, fit = _with_policy(problem, model, design, samples, seed, visited)
     design = calibration.with_margins(problem, model, design, seed)
