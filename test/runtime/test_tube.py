@@ -24,7 +24,7 @@ def tube():
 
 
 def drive(tube, plant, steps, reference=BEYOND_THE_LIMIT):
-    """With no guard. The true outputs and the central path's, one row a sample."""
+    """With no safety filter. The true outputs and the central path's, one row a sample."""
     outputs, inputs = plant.reset(np.random.default_rng(0))
     tube.reset(outputs, inputs)
     true, central = [], []
@@ -54,9 +54,10 @@ def test_the_plant_keeps_the_limit_in_a_tube_around_a_path_that_ignores_disturba
 
 def test_the_central_path_leaves_some_of_the_range_unused():
     c = sddpc_ros.load(FILE).engine.constants
-    planner = tightened(c).planner
+    nominal = tightened(c, np.zeros(1))
+    planner = nominal.planner
     assert np.all(c.mean[2] + c.scale[2] * planner.high[:-1] <= 100 - 200 * RESERVE + 1e-9)
-    assert np.all(planner.check_bounds <= c.planner.check_bounds)
+    assert np.all(nominal.barrier.check_shares >= c.barrier.check_shares)
 
 
 def test_the_path_starts_anew_after_a_sample_that_was_only_observed(tube):

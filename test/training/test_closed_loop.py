@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from sddpc_ros import Status, load, simulate
-from sddpc_ros.training.feasibility import notes_on_coverage
+from sddpc_ros.training import choices
+from sddpc_ros.training.calibration import Trial
 
 INSIDE, TOO_HOT = [335.0, 0.009], [350.0, 0.01]
 
@@ -15,13 +16,16 @@ def test_the_dead_time_is_found_and_stated(controller):
     assert controller.stored.training.choices["dead time"] == "hot 0, cold 5 samples"
 
 
+
+
 def test_a_range_that_the_log_leaves_out_is_named(controller):
     problem, stored = controller.problem, controller.stored
     hot, cold = problem.inputs
     wide = replace(problem, inputs=(replace(hot, min=1.5, max=8.5), replace(cold, max=4000)))
-    (note,) = notes_on_coverage(wide, stored.identified.model, stored.design)
+    only = Trial(0.0, 0, None, None, 1.0)
+    notes = choices.notes(wide, stored.identified.model, stored.design, only, [only])
+    (note,) = (each for each in notes if each.startswith("The log moves"))
     assert "cold only from 2" in note
-    assert "hot" not in note
 
 
 def test_a_load_leaves_no_offset_and_noise_no_chatter(controller, mixer):
@@ -75,13 +79,6 @@ def test_an_overruled_proposer_is_held_back_and_then_wins_back_trust(controller,
     assert (run.inputs[-40:] == harmless[-40:]).all()
 
 
-def test_the_set_point_of_the_backup_law_never_winds_up(controller, mixer):
-    plant, rng = mixer(), np.random.default_rng(0)
-    outputs, inputs = plant.reset(rng)
-    controller.reset(outputs, inputs, plant.disturbances)
-    for ends in np.repeat(rng.integers(2, size=(60, 2)) * [10.0, 2000.0], 25, axis=0):
-        outputs = plant.step(controller.step(outputs, INSIDE, proposal=ends).u)
-        assert np.abs(controller.engine.state.set_point).max() < 10
 
 
 @pytest.mark.parametrize("hostile", [False, True])
@@ -111,7 +108,7 @@ def test_a_harmless_proposal_passes_unchanged(controller, mixer):
     assert not run.status.any()
 
 
-def test_the_backup_law_alone_holds_the_plant_under_a_load(controller, mixer):
+def test_without_a_usable_proposal_the_filter_holds_the_plant_under_a_load(controller, mixer):
     run = simulate(controller, mixer(load=1.0, load_start=20), steps=200, proposals=[np.nan] * 2)
     assert abs(run.true_outputs[-1, 0] - 330) < 0.3
     assert (run.status & Status.GUARDED).all()

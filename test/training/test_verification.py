@@ -5,14 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sddpc_ros.training.trial import Trials
-from sddpc_ros.training.widening import widened
 
-from sddpc_ros import InputError, verify
+from sddpc_ros import InputError, load, verify
+from sddpc_ros.design.design import STEP_VERSION
+from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.simulation.loop import Loop
+from sddpc_ros.simulation.scenario import Draws
 from sddpc_ros.training import train as training
-from sddpc_ros.training.margins import declared_loads
-from sddpc_ros.training.verification import Failure, Findings, draw, runs_needed
+from sddpc_ros.training.verification import runs_needed
+
+
+def thinned(design, factor):
+    return replace(design, limits=replace(design.limits, margins=factor * design.limits.margins))
+
+
+def verdict_on(stored, **changes):
+    return verify(Controller(replace(stored, **changes)), accuracy=0.05, confidence=0.99)
 
 
 def sddpc(*arguments):
@@ -20,8 +29,6 @@ def sddpc(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
-def thinned(design, factor):
-    return replace(design, limits=replace(design.limits, margins=factor * design.limits.margins))
 
 
 @pytest.mark.parametrize(("accuracy", "confidence"), [(0.01, 0.999), (0.2, 0.9), (1e-4, 0.5)])
@@ -35,40 +42,15 @@ def test_all_attempts_of_a_training_together_keep_the_confidence():
     assert sum(0.99 ** runs_needed(0.01, 0.999, attempt) for attempt in range(1, 50)) <= 0.001
 
 
-def test_a_narrow_pass_does_not_stand_once_wider_margins_have_failed(controller, monkeypatch):
-    stored, check = controller.stored, training.verification.verify
-
-    def narrow_then_failing(problem, model, design, seed, attempt):
-        shown = design if attempt == 1 else thinned(design, 0.0)
-        verdict, found = check(problem, model, shown, seed, accuracy=0.2, confidence=0.9)
-        assert verdict.passed == (attempt == 1)
-        return verdict, replace(found, shortfall=0.1 * design.limits.margins[[-1, -1]])
-
-    monkeypatch.setattr(training.verification, "verify", narrow_then_failing)
-    monkeypatch.setattr(training, "ATTEMPTS", 2)
-    logs = [each for fold in stored.identified.folds for each in fold.held_out]
-    assert not training.train(stored.problem, stored.identified, logs, samples=1500).verified
 
 
 def test_training_verifies_enough_runs_and_says_on_what(controller):
     verification = controller.stored.training.verification
     assert verification.runs in [runs_needed(0.01, 0.999, attempt) for attempt in range(1, 6)]
     assert verification.failed_runs == 0
-    assert "learned model, not on the plant" in verification.statement
+    assert "plants that the log cannot rule out" in verification.statement
 
 
-def test_the_whole_load_often_strikes_while_an_output_sits_at_its_limit(controller):
-    stored, struck = controller.stored, 0
-    model, design = stored.identified.model, stored.design
-    trials, whole = Trials(stored.problem, model, design), declared_loads(stored.problem, model)
-    low, high = design.limits.targets()
-    for run in range(60):
-        scenario, rng = draw(trials, design, (0, run))
-        outputs = trials.outputs(scenario, rng)[:-1]
-        arriving = np.isclose(np.abs(np.diff(scenario.loads, axis=0)), whole).all(axis=1)
-        at_a_limit = (np.minimum(outputs - low, high - outputs) < 0.05).any(axis=1)
-        struck += (arriving & at_a_limit).sum()
-    assert struck >= 20
 
 
 def test_nonsense_accuracy_is_refused(controller):
@@ -83,23 +65,9 @@ def test_without_margins_it_fails_says_where_and_exits_1(controller, tmp_path):
     result = json.loads(done.stdout)
     assert (done.returncode, result["verified"]) == (1, False)
     assert result["statement"].startswith("Not verified")
-    assert "passed its" in result["failures"][0]
+    assert "violated its" in result["failures"][-1]
 
 
-def test_training_widens_margins_that_fail(controller, monkeypatch):
-    stored, draft = controller.stored, training.draft
-
-    def too_thin(*arguments):
-        design, warnings = draft(*arguments)
-        return thinned(design, 0.5), warnings
-
-    monkeypatch.setattr(training, "draft", too_thin)
-    logs = [each for fold in stored.identified.folds for each in fold.held_out]
-    again = training.train(stored.problem, stored.identified, logs, samples=3000)
-    assert again.verified
-    assert again.training.policy.samples > 3000
-    room = again.design.limits.margins[-1] + again.design.limits.foreign
-    assert room.max() > 0.6 * stored.design.limits.margins[-1].max()
 
 
 def test_simulate_writes_a_run_and_keeps_its_input(mixer_file, tmp_path):
@@ -110,13 +78,84 @@ def test_simulate_writes_a_run_and_keeps_its_input(mixer_file, tmp_path):
     assert (refused.returncode, "also an input" in refused.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("foreign", [False, True])
-def test_a_failure_under_proposals_costs_the_policy_no_room(controller, foreign):
+
+
+def test_the_whole_load_often_strikes_while_an_output_sits_at_its_limit(controller):
+    problem, model = controller.problem, controller.stored.identified.model
+    design, rng = controller.stored.design, np.random.default_rng(0)
+    scenarios = Draws(problem, model, design, rng).rough(60, 200, proposed=False)
+    outputs = Loop(problem, model, design, scenarios, rng).traces().outputs[:-1].swapaxes(0, 1)
+    low, high = design.limits.targets()
+    steps = np.abs(np.diff(scenarios.loads, axis=1))
+    arriving = np.isclose(steps, tables.declared_loads(problem, model)).all(axis=2)
+    assert (arriving & (np.minimum(outputs - low, high - outputs) < 0.05).any(axis=2)).sum() >= 20
+
+
+def test_the_controller_as_trained_passes_what_its_spoiled_copies_fail(controller):
+    assert verdict_on(controller.stored).passed
+
+
+def test_with_its_margins_cut_it_fails(controller):
+    verdict = verdict_on(controller.stored, design=thinned(controller.stored.design, 0.3))
+    assert not verdict.passed
+    assert verdict.failed_runs > 0
+
+
+def test_with_a_hundredth_of_its_move_weight_it_fails(controller):
     design = controller.stored.design
-    design = replace(design, limits=replace(design.limits, foreign=None))
-    excess = np.array([[-1.0, -1.0], [0.01, -1.0]])
-    found = Findings([Failure((0,), excess, foreign, "")], np.zeros((2, 2, 2)))
-    limits = widened(design, found, 0).limits
-    gained = [limits.margins[-1] - design.limits.margins[-1], limits.foreign]
-    assert np.array_equal(gained[foreign] > 0.01, excess > 0)
-    assert not gained[not foreign].any()
+    hasty = replace(design.horizon, moves=design.horizon.moves / 100)
+    verdict = verdict_on(controller.stored, design=replace(design, horizon=hasty))
+    assert not verdict.passed
+    assert any("chatters" in each or "oscillating" in each for each in verdict.failures)
+
+
+def with_wrong_hot(model, gain=1.0, later=0, blend=0.0):
+    """Each term of `hot` is scaled, and acts `later`; or, for a lag, `blend` of it does."""
+    blocks = []
+    for block in model.blocks:
+        hot = block.terms[:, 0] == 2
+        moved = block.terms[hot] + [0, later]
+        terms = np.unique(np.vstack([block.terms, moved]), axis=0)
+        stf, index = block.stf_on(terms), {tuple(x): i for i, x in enumerate(terms.tolist())}
+        old, new = ([index[tuple(x)] for x in each.tolist()] for each in (block.terms[hot], moved))
+        local = stf.local_models.copy()
+        local[..., old] *= gain * (1 - blend)
+        local[..., new] += gain * blend * stf.local_models[..., old]
+        blocks.append(replace(block, terms=terms, stf=replace(stf, local_models=local)))
+    return replace(model, blocks=tuple(blocks))
+
+
+@pytest.mark.parametrize(
+    "error",
+    [{"gain": 0.6}, {"gain": 1.6}, {"later": 2, "blend": 0.6}, {"later": 2, "blend": 1.0}],
+    ids=["low gain", "high gain", "lag", "dead time"],
+)
+def test_on_a_wrong_model_it_fails(controller, mixer, error):
+    identified = controller.stored.identified
+    wrong = replace(identified, model=with_wrong_hot(identified.model, **error))
+    logs = [each for fold in identified.folds for each in fold.held_out]
+    stored = training.train(controller.problem, [wrong], logs, samples=1500)
+    assert not stored.verified
+    assert "The log rules the model out" in stored.training.verification.failures[0]
+
+
+def test_training_widens_margins_that_fail_and_verifies_afresh(controller):
+    stored = controller.stored
+    thin = thinned(stored.design, 0.5)
+    design, verdict = training._verified(stored.problem, stored.identified, thin, 0)
+    assert verdict.passed
+    assert verdict.runs > runs_needed(0.01, 0.999, 1)
+    assert (design.limits.margins > thin.limits.margins).any()
+
+
+@pytest.mark.parametrize("switch", ["guard", "correction"])
+def test_it_is_not_verified_with_a_part_of_the_step_switched_off(mixer_file, switch):
+    assert load(mixer_file).verified
+    assert not load(mixer_file, **{switch: False}).verified
+
+
+def test_a_verification_holds_only_for_the_step_that_it_ran(controller):
+    training = controller.stored.training
+    assert training.verification.step_version == STEP_VERSION
+    older = replace(training.verification, step_version=STEP_VERSION - 1)
+    assert not replace(controller.stored, training=replace(training, verification=older)).verified
