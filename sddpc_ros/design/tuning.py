@@ -21,7 +21,7 @@ IDLE_WEIGHT = 1e3
 """The move weight of an input without effect, which all but holds it."""
 CHECKPOINTS = 14
 """The most steps at which a limit is imposed. They lie densest where the plan is about to act."""
-FIRST_MARGIN, KEPT_MARGIN = 0.5, 0.75
+FIRST_MARGIN, KEPT_MARGIN = 0.8, 0.9
 """The share of the margin that holds one step ahead, and in the mean over a plan. Noise must find
 slack at first, or the inputs would have to undo it within a sample."""
 BARELY = 0.2
@@ -46,12 +46,13 @@ BRAKING_RESERVE = 0.15
 """Of the inputs' range and moves. The fallback plan leaves it for what the model misjudged."""
 
 # Staying where the log has been
-INPUT_REACH = 1.0
-"""Inputs may go this many spans beyond the logged ones, as a new set point may need them."""
 REFERENCE_REACH = 2.0
 """References are clipped this many spans beyond the data, however far away their limit is."""
 UNSEEN_MARGIN = 0.1
 """The least margin, as a share of the way from the data to the limit, of which no error tells."""
+LEAST_MARGIN = 0.02, 0.12
+"""Of the way to a limit, for a tracked output and for any other. No reference holds that back, and
+it takes the peaks of every fast move."""
 COMBINATIONS = 32
 """The boxes that cover the logged combinations of inputs."""
 OUTSIDE = 0.1
@@ -89,9 +90,9 @@ MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
 LOGGED_SPREAD = 3.0
 """In standard deviations along the regressors' principal axes: curvature counts so far."""
-OUTLYING, AGREED = 1.5, 0.1
-"""A model is set aside if it overshoots a margin by this multiple of the median model's, plus this
-share of the way to the limit. Beyond the data a few fits do anything, and no margin covers that."""
+BLENDED = 3
+"""A plant is the mean of so many models. One alone has the errors of its fit on top of the
+controller's, and beyond the data a few fits do anything."""
 WRONG_MODEL = 0.2
 """By so much a changed gain, lag or dead time must beat a model for the log to rule that out."""
 WRONG_GAINS, WRONG_SAMPLES = (0.5, 0.7, 1.4, 2.0), (1, 3)
@@ -104,6 +105,9 @@ DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""
 LARGEST_MOVES = (2.0, 0.6, 0.2)
 """Tried in turn, as multiples of the log's largest move."""
+INPUT_REACHES, REACH_PRICE = (1.0, 0.3, 0.1), 0.03
+"""Tried in turn: by how many of their spans inputs may leave the log. The price is on its
+logarithm, as a new set point may need more than the trials do."""
 PROPOSAL_MOVES = (1.0, 0.25, 0.06)
 """Of that bound, tried in turn for proposals, which need not be as gentle as the NMPC's plans."""
 SETTLED_SHARE = 0.25
@@ -111,14 +115,16 @@ SETTLED_SHARE = 0.25
 TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.005
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
+HASTE_PRICE = 0.01
+"""On the logarithm of the move weight. Of two settings that do alike, the gentler is the safer."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.25, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken."""
-SIZE_PRICE = 0.03
+SIZE_PRICE = 0.08
 """What a larger model must take off the score, as it is the less predictable outside the data."""
+TAIL = 1.5
+"""The margins that a thousand runs need, over those of the hundred in a trial."""
 SEVERITY, CLEARANCE = 1.2, 0.15
 """Margins are set under residuals so much larger than the log's, and until this share is left."""
-WIDENING = 0.15
-"""After a failed verification, this share more is left, for the next rare run may be worse."""
 
 # Verification
 MOST_SWING, MOST_OFFSET = 0.05, 0.03

@@ -6,24 +6,25 @@ from scipy.ndimage import gaussian_filter1d
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import LEAST_GAIN_CHANGE
+from sddpc_ros.design.tuning import BLENDED, LEAST_GAIN_CHANGE
 from sddpc_ros.model.narx import Model
 
 RUNAWAY = 100.0
 """A plant that gets this far has diverged, and is held here."""
-_FADE_IN, _SLOW = 12, 4.0
-"""In samples: over which the residuals begin, and over which their slow part is averaged."""
+_FADE_IN, _SLOW, _BIAS_FADE = 12, 4.0, 40.0
+"""In samples: over which the residuals begin, their slow part is averaged, and the bias ends."""
 
 
 class Plants:
-    """Each starts at one of `rests`, under a bias that makes that an equilibrium of its own.
+    """Each is the mean of some candidates. It starts at one of `rests`, under a fading bias that
+    makes that an equilibrium of its own.
 
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes.
 
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
-    large. Their slow part fades while every input is at an end of its range: it holds the model's
+    large. Their slow part is held while every input is at an end of its range: it holds the model's
     error at other operating points, and no controller could answer it.
     """
 
@@ -36,9 +37,9 @@ class Plants:
         self._inputs = slice(self._count, self._count + inputs)
         self._cells = slice(None), -logged.terms[:, 1], logged.terms[:, 0]
         size = max(len(block.stf) for each in candidates for block in each.model.blocks)
-        drawn = (rng.integers(len(candidates)) + np.arange(count)) % len(candidates)
+        drawn = rng.random((count, len(candidates))).argsort(axis=1)[:, :BLENDED]
         self._tables = np.array([_table(x.model, logged.terms, size) for x in candidates])[drawn]
-        self._slopes = np.array([each.slopes for each in candidates])[drawn]
+        self._slopes = np.array([each.slopes for each in candidates])[drawn].mean(axis=1)
         self._kinds = np.array([each.residuals for each in candidates])[drawn]
         self._window = np.repeat(rests[:, None], logged.terms[:, 1].max(), axis=1)
         self._regressors = self._window[self._cells]
@@ -48,7 +49,7 @@ class Plants:
         self._bias = self.outputs - self._predict(self._regressors)
 
         shares = rng.standard_normal((count, inputs + 3))
-        shares *= (self._kinds == 0)[:, None] / np.linalg.norm(shares, axis=1, keepdims=True)
+        shares /= np.linalg.norm(shares, axis=1, keepdims=True)
         widest = np.log(np.where(shares[:, :inputs] < 0, *logged.gains))
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
@@ -57,8 +58,9 @@ class Plants:
         self._poles = lags / (1 + lags)
         self._bands = shares[:, inputs + 1, None].clip(0) * logged.dead_bands
         self._resting = self._position = self._lagged = rests[:, self._inputs].copy()
-        self._slow = gaussian_filter1d(logged.residuals, _SLOW, axis=1, mode="wrap")
-        self._answerable = np.ones((count, 1))
+        slow = gaussian_filter1d(logged.residuals, _SLOW, axis=1, mode="wrap")
+        self._drift = slow - np.roll(slow, 1, axis=1)
+        self._spared = np.zeros((count, self._count))
         self._rows = rng.integers(len(logged.activity), size=count)
         self._severity = (severity * rng.choice([-1, 1], count))[:, None]
 
@@ -66,10 +68,11 @@ class Plants:
         axes = self._logged.axes
         inside = (regressors @ axes).clip(*self._logged.ends) @ axes.T
         points = np.column_stack([inside, np.ones(len(inside))])
-        values = (self._tables @ points[:, :, None]).reshape(len(points), 2, self._count, -1)
-        validity = np.exp(values[:, 0] - values[:, 0].max(axis=2, keepdims=True))
+        values = self._tables @ points[:, None, :, None]
+        gates, local = np.moveaxis(values.reshape(*self._kinds.shape, 2, self._count, -1), 2, 0)
+        validity = np.exp(gates - gates.max(axis=3, keepdims=True))
         beyond = (self._slopes @ (regressors - inside)[:, :, None])[:, :, 0]
-        return (validity * values[:, 1]).sum(axis=2) / validity.sum(axis=2) + beyond
+        return ((validity * local).sum(axis=3) / validity.sum(axis=3)).mean(axis=1) + beyond
 
     def advance(self, inputs: Floats, loads: Floats | float = 0.0) -> None:
         """One sample under these inputs, with one row for each plant."""
@@ -85,12 +88,14 @@ class Plants:
         self._sample += 1
         free = ((inputs > self._ends[0] + 1e-6) & (inputs < self._ends[1] - 1e-6)).any(axis=1)
         self._rows = rows = (self._rows + 1) % len(logged.activity)
-        self._answerable += (free[:, None] - self._answerable) / _SLOW
         shares = (1 + logged.growth * activity) / (1 + logged.growth * logged.activity[rows, None])
         scale = self._severity * np.sqrt(np.minimum(shares, 1.0)) * min(self._sample / _FADE_IN, 1)
-        spared = (1 - self._answerable) * self._slow[self._kinds, rows]
-        residuals = scale * (logged.residuals[self._kinds, rows] - spared)
+        cells = self._kinds, rows[:, None]
+        drift = self._drift[cells].mean(axis=1)
+        self._spared += np.where(free[:, None], -self._spared / _BIAS_FADE, drift)
+        residuals = scale * (logged.residuals[cells].mean(axis=1) - self._spared)
         outputs = self._predict(self._regressors) + self._bias + residuals
+        self._bias *= 1 - 1 / _BIAS_FADE
         self.outputs = outputs.clip(-RUNAWAY, RUNAWAY)
         if self.disturbances.size:
             changed = self.disturbances + np.sign(self._severity) * logged.changes[rows]

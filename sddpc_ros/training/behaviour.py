@@ -25,13 +25,15 @@ from sddpc_ros.simulation.scenario import HOLDS, Draws
 
 @dataclass(frozen=True)
 class Behaviour:
-    """In standard units. All but `error` are of the last third of each held reference, and are
-    shaped (holds, runs, signals)."""
+    """In standard units. All but the first two are of the last third of each held reference.
+    They are shaped (holds, runs, signals)."""
 
     error: Floats
     """The mean tracking error over each whole hold, shaped (holds, runs)."""
+    whole_travel: Floats
+    """Each input's mean move in a sample of each whole hold."""
     settled_error: Floats
-    """The same over its last third."""
+    """As `error`."""
     swing: Floats
     """How far each tracked output goes both up and down. A slow approach has none."""
     offset: Floats
@@ -65,8 +67,10 @@ class Behaviour:
         early, late = (np.abs(half.mean(axis=0)) for half in np.array_split(left, 2))
         bounded = (np.abs(u[..., None, :] - design.inputs.ends) < 1e-3).any(axis=(0, 3, 4))
         excused = bounded | tails(traces.binding).any(axis=0) | (len(tracked) > u.shape[-1])
+        moves = np.abs(np.diff(traces.inputs, axis=0, prepend=traces.inputs[:1]))
         return cls(
             error=errors.reshape(HOLDS, hold, -1).mean(axis=1),
+            whole_travel=moves.reshape(HOLDS, hold, *moves.shape[1:]).mean(axis=1),
             settled_error=tails(errors).mean(axis=0),
             swing=np.minimum(rise.max(axis=0), fall.max(axis=0)),
             offset=late * (late > 0.95 * early) * ~excused[:, :, None],

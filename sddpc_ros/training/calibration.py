@@ -8,28 +8,31 @@ The search goes along one coordinate at a time. Half of the plausible models tak
 verification has plants that calibration never saw.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
+from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN, PROPOSED
-from sddpc_ros.design.plausible import Candidate
 from sddpc_ros.design.tuning import (
-    AGREED,
+    CLEARANCE,
     DECAY_RATES,
+    HASTE_PRICE,
+    INPUT_REACHES,
     LARGEST_MOVES,
+    LEAST_REACH,
     MARGIN_PRICE,
     MOVE_WEIGHTS,
-    OUTLYING,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
+    REACH_PRICE,
     SETTLED_SHARE,
     SEVERITY,
     SIZE_PRICE,
+    TAIL,
     TRAVEL_PRICE,
 )
 from sddpc_ros.model.narx import Model
@@ -42,50 +45,45 @@ from sddpc_ros.training.draft import Draft, Setting
 
 _RUNS = 32
 """Side by side in one task."""
+_GENTLER = 2
 _MARGIN_TASKS = (2, 2, 6)
 """In each round of the margins. Only the last must see the rare events."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A setting on one model, with its first margins and its score."""
+    """A setting on one model. `design` has its first margins."""
 
     score: float
     draft: int
     setting: Setting
-    margins: Floats
+    design: Design
     error: float
 
 
-def _on(design: Design, candidates: Iterable[Candidate]) -> Design:
-    return replace(design, plausible=replace(design.plausible, candidates=tuple(candidates)))
-
-
 def _for_calibration(design: Design) -> Design:
-    return _on(design, design.plausible.candidates[::2])
-
-
-def without_outliers(problem: Problem, model: Model, design: Design, seed: int) -> Design:
-    """Without the plausible models that overshoot far more than most. At least half remain."""
-    candidates = design.plausible.candidates
-    tasks = [(problem, model, _on(design, [x]), OWN, 12, 1.0, (seed, 9)) for x in candidates]
-    excess = np.array(run_all(margins.excesses, tasks, "Comparing the plausible models"))
-    overshoot = ((excess.max(axis=1) + design.limits.margins[OWN]) / ways(design)).clip(0)
-    ratio = (overshoot / (OUTLYING * np.median(overshoot, axis=0) + AGREED)).max(axis=(1, 2))
-    return _on(design, compress(candidates, ratio <= max(np.median(ratio), 1.0)))
+    half = design.plausible.candidates[::2]
+    return replace(design, plausible=replace(design.plausible, candidates=half))
 
 
 def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
-    """The best trial, and all of them. `drafts` go from the largest model to the smallest."""
+    """The best trial, and its last rivals. `drafts` go from the largest model to the smallest.
+
+    A coarse search on few runs finds each model's move weight. The fine search has enough runs to
+    see the rare overshoots.
+    """
     fixed = drafts[0].problem.control.move_weight
     weights = MOVE_WEIGHTS if fixed is None else (fixed,)
     tried: dict[tuple[int, Setting], Trial] = {}
 
-    def best_of(settings: list[tuple[int, Setting]]) -> Trial:
-        new = [each for each in settings if each not in tried]
-        tasks = [(drafts[number], number, setting, seed) for number, setting in new]
+    def ranked() -> list[Trial]:
+        return sorted(tried.values(), key=lambda each: each.score - SIZE_PRICE * each.draft)
+
+    def best_of(settings: list[tuple[int, Setting]], fine: bool = True) -> Trial:
+        new = [each for each in dict.fromkeys(settings) if each not in tried]
+        tasks = [(drafts[number], number, setting, fine, seed) for number, setting in new]
         tried.update(zip(new, run_all(_trial, tasks, "Calibrating"), strict=True))
-        return min(tried.values(), key=lambda each: each.score - SIZE_PRICE * each.draft)
+        return ranked()[0]
 
     def around(trial: Trial, **changes: float) -> tuple[int, Setting]:
         return trial.draft, replace(trial.setting, **changes)
@@ -94,44 +92,70 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
         place = weights.index(trial.setting.move_weight)
         return [around(trial, move_weight=x) for x in weights[max(place - 1, 0) : place + 2]]
 
-    first = [Setting(weight, DECAY_RATES[1], LARGEST_MOVES[0]) for weight in weights[::2]]
-    best = best_of([(number, setting) for number in range(len(drafts)) for setting in first])
-    best = best_of(neighbours(best))
-    best = best_of([around(best, decay=x) for x in DECAY_RATES])
+    first = [Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], INPUT_REACHES[1]) for x in weights[::2]]
+    best = best_of([(number, x) for number in range(len(drafts)) for x in first], fine=False)
+    finalists = [around(x) for x in {x.draft: x for x in reversed(ranked())}.values()]
+    tried.clear()
+    best = best_of(finalists + neighbours(best))
+    best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
+    best = best_of([around(best, reach=x) for x in INPUT_REACHES])
     best = best_of([around(best, largest_move=x) for x in LARGEST_MOVES] + neighbours(best))
-    return best, list(tried.values())
+    return best, ranked()
 
 
-def _trial(draft: Draft, number: int, setting: Setting, seed: int) -> Trial:
-    problem, model = draft.problem, draft.identified.model
-    design = _for_calibration(draft.design_for(setting))
-    floor = design.limits.margins[OWN]
-    for _ in range(2):
-        excess = margins.excesses(problem, model, design, OWN, _RUNS // 2, SEVERITY, (seed, 0))
-        design = margins.adjusted(design, OWN, np.quantile(excess, 0.85, axis=0), floor)
+def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
+    """The trial, and then what to try if verification fails it: the next larger move weights."""
+    yield trial
+    larger = [x for x in MOVE_WEIGHTS if x > trial.setting.move_weight]
+    for weight in larger[: _GENTLER * (draft.problem.control.move_weight is None)]:
+        progress.note("Not verified. Trying gentler moves.")
+        yield _trial(draft, trial.draft, replace(trial.setting, move_weight=weight), True, seed)
+
+
+def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -> Trial:
+    problem, model, whole_design = draft.problem, draft.identified.model, draft.design_for(setting)
+    design, runs = _for_calibration(whole_design), 4 * _RUNS if fine else _RUNS // 2
+    floor = design.limits.margins
+    for count in (_RUNS // 2, runs):
+        excess = margins.excesses(problem, model, design, OWN, count, SEVERITY, (seed, 0))
+        usual = np.quantile(excess, 1.0 if fine else 0.85, axis=0, method="higher")
+        design = _with_own_margins(problem, design, usual, floor)
+    first = replace(whole_design, limits=design.limits)
+    design = margins.adjusted(design, (TAIL - 1 - CLEARANCE) * design.limits.margins, floor)
     severity = np.resize(np.array([0.0, 1.0]), _RUNS)
     seen = Behaviour.measure(problem, model, design, severity, np.random.default_rng([seed, 1]))
     calm, disturbed = seen.of_runs(severity == 0), seen.of_runs(severity > 0)
     whole, settled = (np.log(x[::2] + 1e-4).mean() for x in (seen.error, disturbed.settled_error))
     ranges = tables.actuators(problem, model)
     usual = np.minimum(design.travel, QUIET_TRAVEL * (ranges.high - ranges.low))
-    travel = (disturbed.travel.mean(axis=(0, 1)) / (2 * usual)).max()
+    at_rest = (disturbed.travel.mean(axis=(0, 1)) / (2 * usual)).max()
+    travel = max(at_rest, (disturbed.whole_travel.mean(axis=(0, 1)) / (3 * design.travel)).max())
     refused = [shown / most for shown, most in calm.excesses(problem, model, design).values()]
+    left = reach(design)[design.limits.given].clip(0.01)
+    refused.append(LEAST_REACH / left)
     score = (
         (1 - SETTLED_SHARE) * whole
         + SETTLED_SHARE * settled
         + TRAVEL_PRICE * np.log1p(travel**2)
-        - MARGIN_PRICE * np.log(reach(design)[design.limits.given].clip(0.01)).sum()
-        + np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2))).mean()
+        - HASTE_PRICE * np.log(setting.move_weight)
+        - REACH_PRICE * np.log(setting.reach)
+        - MARGIN_PRICE * np.log(left).sum()
+        + np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean()
         + np.log(np.maximum(1.5 * np.concatenate(refused), 1.0)).sum()
     )
-    return Trial(float(score), number, setting, design.limits.margins, float(np.exp(whole)))
+    return Trial(float(score), number, setting, first, float(np.exp(whole)))
+
+
+def _with_own_margins(problem: Problem, design: Design, excess: Floats, floor: Floats) -> Design:
+    """A margin that the user chose is changed for proposals alone."""
+    chosen = np.array([each.margin is not None for each in problem.outputs])
+    fixed = chosen & (np.arange(len(excess)) != PROPOSED)[:, None, None]
+    return margins.adjusted(design, np.where(fixed, -np.inf, excess), floor)
 
 
 def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> Design:
     """With the margins of its own plans, and the largest moves and the margins of proposals."""
     floor = margins.least(problem, model, design)
-    chosen = np.array([each.margin is not None for each in problem.outputs])
 
     def worst(cases: list[tuple[Design, int, int]], stream: int) -> list[Floats]:
         tasks = [
@@ -146,12 +170,10 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
 
     options = [for_proposals(share) for share in PROPOSAL_MOVES]
     found = worst([(each, PROPOSED, 0) for each in options], 2)
-    options = [margins.adjusted(x, PROPOSED, e, floor) for x, e in zip(options, found, strict=True)]
+    options = [margins.adjusted(x, e, floor) for x, e in zip(options, found, strict=True)]
     taken = np.array([(x.limits.margins[PROPOSED] / ways(x)).max() for x in options])
-    design = options[int(np.argmin(taken + SIZE_PRICE * 2 * np.arange(len(taken))))]
+    design = options[int(np.argmin(taken + SIZE_PRICE * np.arange(len(taken))))]
     for stream, count in enumerate(_MARGIN_TASKS, 3):
         cases = [(design, whose, task) for whose in (OWN, PROPOSED) for task in range(count)]
-        own, proposed = np.reshape(worst(cases, stream), (2, count, *floor.shape)).max(axis=1)
-        design = margins.adjusted(design, PROPOSED, proposed, floor)
-        design = margins.adjusted(design, OWN, np.where(chosen, -np.inf, own), floor)
+        design = _with_own_margins(problem, design, np.max(worst(cases, stream), axis=0), floor)
     return design

@@ -14,7 +14,7 @@ from sddpc_ros.design.tuning import (
     DECAY_RATES,
     ECONOMY,
     IDLE_WEIGHT,
-    INPUT_REACH,
+    INPUT_REACHES,
     LARGEST_MOVES,
     LONGEST_HORIZON,
     MOVE_WEIGHTS,
@@ -39,11 +39,12 @@ LOCAL_MODELS = 12
 
 @dataclass(frozen=True)
 class Setting:
-    """What calibration chooses for a model. `largest_move` is a multiple of the log's."""
+    """What calibration chooses for a model. The last two are multiples of the log's."""
 
     move_weight: float
     decay: float
     largest_move: float
+    reach: float
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,12 @@ class Draft:
         weights[list(self.idle)] = IDLE_WEIGHT
         horizon = replace(design.horizon, moves=weights, decay=setting.decay)
         moves = _moves(tables.actuators(problem, model), self.logged_moves, setting.largest_move)
+        ends = _ends(problem, model, design.covered, setting.reach)
         return replace(
             design,
             horizon=horizon,
             terminal=_terminal(problem, model, self.places, horizon, self.settling),
-            inputs=replace(design.inputs, moves=np.array([moves, moves])),
+            inputs=replace(design.inputs, ends=ends, moves=np.array([moves, moves])),
         )
 
 
@@ -85,8 +87,7 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
         tables.declared_loads(problem, model),
         np.abs(windows[:, -1] - windows[:, -2])[:, own],
     )
-    reach = INPUT_REACH * np.ptp(covered[:, own], axis=0) + loads
-    ends = np.clip(covered[:, own] + np.outer([-1, 1], reach), whole.low, whole.high)
+    ends = _ends(problem, model, covered, INPUT_REACHES[0])
     tracking = np.array([each.weight * each.track for each in problem.outputs])
     moves = _moves(whole, changes.max(axis=0), LARGEST_MOVES[0])
     settling = responses.large_step(places.typical, tracking, Actuators(ends[0], ends[1], moves))
@@ -128,6 +129,13 @@ def _not_yet() -> Plausible:
     """Stands in while the estimator cleans the data from which the true one is made."""
     none = np.zeros(0)
     return Plausible((), np.zeros(0, np.int64), *[none] * 9)
+
+
+def _ends(problem: Problem, model: Model, covered: Floats, reach: float) -> Floats:
+    logged, whole = covered[:, len(problem.outputs) :], tables.actuators(problem, model)
+    logged = logged[:, : len(problem.inputs)]
+    beyond = reach * np.ptp(logged, axis=0) + tables.declared_loads(problem, model)
+    return np.clip(logged + np.outer([-1, 1], beyond), whole.low, whole.high)
 
 
 def _moves(whole: Actuators, logged: Floats, factor: float) -> Floats:

@@ -8,7 +8,13 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR, OWN, PROPOSED
-from sddpc_ros.design.tuning import CLEARANCE, KEPT_MARGIN, UNSEEN_MARGIN, WIDEST_MARGIN
+from sddpc_ros.design.tuning import (
+    CLEARANCE,
+    KEPT_MARGIN,
+    LEAST_MARGIN,
+    UNSEEN_MARGIN,
+    WIDEST_MARGIN,
+)
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.simulation.loop import Loop
@@ -35,36 +41,41 @@ def excesses(
     severity: float,
     seed: Seed,
 ) -> Floats:
-    """By how much each run violates each limit, negative inside: (runs, lower and upper, outputs).
+    """By how much each run violates each limit, negative inside: (runs, *`Limits.margins`).
 
-    A run that gets 90 standard deviations from the log has diverged, limit or none.
+    It is minus infinity but for `whose`. A run that gets 90 standard deviations from the log has
+    diverged, limit or none.
     """
     rng = np.random.default_rng(seed)
     draws = Draws(problem, model, design, rng)
     scenarios = draws.rough(runs, run_length(design), whose == PROPOSED, severity)
     outputs = Loop(problem, model, design, scenarios, rng).traces().outputs
     lower, upper = design.limits.bounds.clip(-90, 90) if whose == OWN else design.limits.bounds
-    return np.stack([lower - outputs.min(axis=0), outputs.max(axis=0) - upper], axis=1)
+    found = np.full((runs, *design.limits.margins.shape), -np.inf)
+    found[:, whose] = np.stack([lower - outputs.min(axis=0), outputs.max(axis=0) - upper], axis=1)
+    return found
 
 
 def least(problem: Problem, model: Model, design: Design) -> Floats:
     """The margins that need no run: the user's own, or those for noise and for unseen places."""
     noise = 3 * np.sqrt(design.noise.sensor + design.noise.equation)
     floor = np.minimum(np.maximum(noise, UNSEEN_MARGIN * design.beyond_the_data), ways(design) / 2)
+    floor = np.maximum(floor, np.where(design.horizon.tracking > 0, *LEAST_MARGIN) * ways(design))
     for output, each in enumerate(problem.outputs):
         if each.margin is not None:
             floor[:, output] = each.margin / model.scale[output]
     return floor * design.limits.given
 
 
-def adjusted(design: Design, whose: int, excess: Floats, floor: Floats) -> Design:
+def adjusted(design: Design, excess: Floats, floor: Floats) -> Design:
     """With the margins under which the worst `excess` would have left the clearance.
 
-    A plan keeps only a share of a margin, so a lack counts by its inverse.
+    A plan keeps only a share of a margin, so a lack counts by its inverse. Where `excess` is minus
+    infinity, the margin stays.
     """
-    margins = design.limits.margins.copy()
-    lack = excess.clip(-FAR, 1e3) + CLEARANCE * margins[whose]
-    changed = margins[whose] + np.where(lack > 0, lack / KEPT_MARGIN, lack)
-    margins[whose] = np.maximum(np.minimum(changed, WIDEST_MARGIN * ways(design)), floor)
-    margins[PROPOSED] = margins.max(axis=0)
+    margins = design.limits.margins
+    lack = np.where(np.isneginf(excess), 0.0, excess.clip(-FAR, 1e3) + CLEARANCE * margins)
+    changed = margins + np.where(lack > 0, lack / KEPT_MARGIN, lack)
+    margins = np.maximum(np.minimum(changed, WIDEST_MARGIN * ways(design)), floor)
+    margins = np.maximum(margins, margins[OWN])
     return replace(design, limits=replace(design.limits, margins=margins * design.limits.given))

@@ -1,18 +1,19 @@
 """From models to a verified controller: calibrate, fit the policy, set the margins, verify."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count, islice
 
 import numpy as np
 
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
-from sddpc_ros.design.limits import OWN, PROPOSED
-from sddpc_ros.design.tuning import WIDENING
+from sddpc_ros.design.tuning import LEAST_REACH
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.identification import held_out
+from sddpc_ros.identification.plausible import contradiction
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
@@ -24,11 +25,12 @@ from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stf.fit import fit_stf
 from sddpc_ros.stored import Stored
 from sddpc_ros.training import calibration, choices, feasibility, labels, margins, verification
+from sddpc_ros.training.behaviour import reach
 from sddpc_ros.training.draft import Draft, draft
 from sddpc_ros.training.labels import Labels
 
 SAMPLES = 15_000
-ATTEMPTS = 4
+ATTEMPTS = 5
 _SHOWN = 400
 
 
@@ -91,18 +93,18 @@ def _from_drafts(
     # All models meet the same plants, from the same equilibria.
     drafts = [replace(x, design=replace(x.design, plausible=plants, rests=rests)) for x in drafts]
     best, trials = calibration.choose(drafts, seed)
-    identified, design = drafts[best.draft].identified, drafts[best.draft].design_for(best.setting)
-    model = identified.model
-    design = replace(design, limits=replace(design.limits, margins=best.margins))
-    design = calibration.without_outliers(problem, model, design, seed)
-    samples = samples or problem.control.samples or SAMPLES
-    design, fit = _with_policy(problem, model, design, samples, seed, visited)
-    design = calibration.with_margins(problem, model, design, seed)
-    design, verdict = _verified(problem, identified, design, seed)
+    identified, model = drafts[best.draft].identified, drafts[best.draft].identified.model
+    samples, attempts = samples or problem.control.samples or SAMPLES, count(1)
+    for trial in calibration.ever_gentler(drafts[best.draft], best, seed):
+        design, fit = _with_policy(problem, model, trial.design, samples, seed, visited)
+        design = calibration.with_margins(problem, model, design, seed)
+        design, verdict = _verified(problem, identified, design, seed, attempts)
+        if verdict.passed or contradiction(problem, identified):
+            break
     with suppress(InfeasibleError):
         design = replace(design, rests=feasibility.usable_rests(problem, model, design))
-    warnings += choices.notes(problem, model, design, best, trials)
-    chosen = choices.describe(problem, model, design, best.setting)
+    warnings += choices.notes(problem, model, design, trial, trials)
+    chosen = choices.describe(problem, model, design, trial.setting)
     return Stored(
         problem, identified, design, Training(seed, chosen, tuple(warnings), fit, verdict)
     )
@@ -125,17 +127,16 @@ def _covered(problem: Problem, model: Model, recordings: Sequence[Recording]) ->
 
 
 def _verified(
-    problem: Problem, identified: Identified, design: Design, seed: int
+    problem: Problem, identified: Identified, design: Design, seed: int, attempts: Iterator[int]
 ) -> tuple[Design, Verification]:
     """Runs that violate a limit become calibration: they widen its margin, for a fresh attempt."""
-    for attempt in range(1, ATTEMPTS + 1):
+    for tried, attempt in enumerate(islice(attempts, ATTEMPTS), 1):
         verdict, worst = verification.verify(problem, identified, design, seed, attempt=attempt)
-        wider = design
-        for whose in (OWN, PROPOSED):
-            before = wider.limits.margins[whose]
-            wider = margins.adjusted(wider, whose, worst[whose] + WIDENING * before, before)
-        stuck = np.array_equal(wider.limits.margins, design.limits.margins)
-        if not verdict.failed_runs or stuck or attempt == ATTEMPTS:
+        before = design.limits.margins
+        wider = margins.adjusted(design, worst, before)
+        stuck = np.array_equal(wider.limits.margins, before)
+        narrow = reach(wider).min() < min(LEAST_REACH, reach(design).min())
+        if not verdict.failed_runs or stuck or narrow or tried == ATTEMPTS:
             break
         progress.note(f"{verdict.failed_runs} of them violated a limit. Widening its margin.")
         design = wider
@@ -152,8 +153,8 @@ def _with_policy(
 ) -> tuple[Design, PolicyFit]:
     """Fitted twice, so that the second fit sees the states to which the first one leads."""
     parts = [visited(model, design)] if visited else []
-    for stream, (count, iterations) in enumerate([(samples // 3, 1000), (2 * samples // 3, 4000)]):
-        parts.append(labels.label(problem, model, design, count, (seed, 10 + stream)))
+    for stream, (rows, iterations) in enumerate([(samples // 3, 1000), (2 * samples // 3, 4000)]):
+        parts.append(labels.label(problem, model, design, rows, (seed, 10 + stream)))
         learned = Labels.joined(parts)
         if len(learned) < 2 * learned.features.shape[1]:
             raise InfeasibleError(
@@ -163,10 +164,10 @@ def _with_policy(
         task = (learned.features, learned.plans, len(design.policy), seed, iterations, True)
         design = replace(design, policy=run_all(fit_stf, [task], "Fitting the policy")[0])
 
-    unseen, count = labels.label(problem, model, design, 2500, (seed, 12)), len(problem.inputs)
-    wanted = unseen.plans[:, :count]
-    given = np.clip(design.policy(unseen.features)[:, :count], *design.inputs.ends)
-    inputs = slice(len(problem.outputs), len(problem.outputs) + count)
+    unseen, width = labels.label(problem, model, design, 2500, (seed, 12)), len(problem.inputs)
+    wanted = unseen.plans[:, :width]
+    given = np.clip(design.policy(unseen.features)[:, :width], *design.inputs.ends)
+    inputs = slice(len(problem.outputs), len(problem.outputs) + width)
     shown = slice(None, None, max(len(wanted) // _SHOWN, 1))
     nmpc, policy = (model.mean[inputs] + model.scale[inputs] * u[shown] for u in (wanted, given))
     fit = np.nan_to_num(fit_percent(wanted, given))

@@ -92,10 +92,10 @@ def _limit_runs(
     for start in runs[::_RUNS_A_TASK]:
         count = min(_RUNS_A_TASK, runs.stop - start)
         excess = margins.excesses(problem, model, design, whose, count, 1.0, (*seed, start))
-        failed += int((excess > 0).any(axis=(1, 2)).sum())
-        worst[whose] = np.maximum(worst[whose], excess.max(axis=0))
+        failed += int((excess > 0).any(axis=(1, 2, 3)).sum())
+        worst = np.maximum(worst, excess.max(axis=0))
         if excess.max() > most:
-            run, side, index = np.unravel_index(excess.argmax(), excess.shape)
+            run, _, side, index = np.unravel_index(excess.argmax(), excess.shape)
             output, most, what = problem.outputs[index], excess.max(), "ran away"
             if design.limits.given[side, index]:
                 excess_text = amount(most * model.scale[index], output)

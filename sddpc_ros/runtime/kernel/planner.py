@@ -201,7 +201,7 @@ def _goal_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) 
     if p.spare:
         apart = plan - h.anchor
         pulls = apart @ p.spare_hessian
-        total += 0.5 * (pulls @ apart)
+        total += 0.5 * (pulls * apart).sum()
         if derive:
             q.gradient += pulls
         if curve:
