@@ -124,7 +124,7 @@ def test_a_result_is_not_changed_by_later_steps():
     assert (first == kept).all()
 
 
-def test_the_guard_holds_the_pendulum_under_random_forces_and_without_it_it_falls():
+def test_the_filter_holds_the_pendulum_under_random_forces_and_without_it_it_falls():
     forces = np.random.default_rng(0).uniform(-100, 100, (300, 1))
     for guard in (True, False):
         controller = sddpc_ros.load(PENDULUM, guard=guard)
@@ -162,9 +162,9 @@ def test_a_model_is_not_taken_for_a_controller(tmp_path):
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda d: replace(d, lookahead=10**9),
+        lambda d: replace(d, limits=replace(d.limits, first=d.limits.first - 10**9)),
         lambda d: replace(d, horizon=replace(d.horizon, knots=d.horizon.knots + 500)),
-        lambda d: replace(d, gains=replace(d.gains, motion=d.gains.motion[:, :, 1:])),
+        lambda d: replace(d, terminal=replace(d.terminal, stop=d.terminal.stop[:, :, 1:])),
         lambda d: replace(d, limits=replace(d.limits, margins=d.limits.margins * np.nan)),
     ],
 )

@@ -17,10 +17,10 @@ def form_of(poles, taps):
 
 @pytest.mark.parametrize(
     ("taps", "first", "unmoved"),
-    [([0, 0, 0.001, 0.1], 3, 1), ([0, 0, 0.1], 3, 0), ([0.001, 0.1], 1, 0)],
+    [([0, 0, 0.001, 0.1], 3, 1), ([0, 0, 0.1], 3, 0), ([0.001, 0.1], 1, 1)],
     ids=["a weak first tap", "a plain dead time", "no dead time"],
 )
-def test_no_limit_is_imposed_where_an_input_barely_acts_after_a_dead_time(taps, first, unmoved):
+def test_no_limit_is_imposed_where_an_input_barely_acts(taps, first, unmoved):
     assert responses.first_moved(form_of([0.9], taps), np.array([first])) == [first + unmoved]
 
 

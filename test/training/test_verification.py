@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -142,7 +143,7 @@ def test_on_a_wrong_model_it_fails(controller, mixer, error):
 def test_training_widens_margins_that_fail_and_verifies_afresh(controller):
     stored = controller.stored
     thin = thinned(stored.design, 0.5)
-    design, verdict = training._verified(stored.problem, stored.identified, thin, 0)
+    design, verdict = training._verified(stored.problem, stored.identified, thin, 0, count(1))
     assert verdict.passed
     assert verdict.runs > runs_needed(0.01, 0.999, 1)
     assert (design.limits.margins > thin.limits.margins).any()
