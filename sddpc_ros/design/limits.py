@@ -54,6 +54,9 @@ class InputBounds:
 
     ends: Floats
     """Rows: each input's lowest and highest value."""
+    leeway: Floats
+    """How far each input may get beyond both the log and its own running mean. So it reaches the
+    rest of `ends` only slowly."""
     moves: Floats
     """The largest change of each input in a sample: of a plan, and of a proposal."""
     combinations: Floats

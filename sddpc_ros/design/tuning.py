@@ -46,6 +46,8 @@ BRAKING_RESERVE = 0.15
 """Of the inputs' range and moves. The fallback plan leaves it for what the model misjudged."""
 
 # Staying where the log has been
+INPUT_REACH = 1.0
+"""Inputs may go this many spans beyond the logged ones, as a new set point may need them."""
 REFERENCE_REACH = 2.0
 """References are clipped this many spans beyond the data, however far away their limit is."""
 UNSEEN_MARGIN = 0.1
@@ -105,9 +107,8 @@ DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""
 LARGEST_MOVES = (2.0, 0.6, 0.2)
 """Tried in turn, as multiples of the log's largest move."""
-INPUT_REACHES, REACH_PRICE = (1.0, 0.3, 0.1), 0.03
-"""Tried in turn: by how many of their spans inputs may leave the log. The price is on its
-logarithm, as a new set point may need more than the trials do."""
+LEEWAYS = (1.0, 0.3, 0.1)
+"""Tried in turn: by how many spans of the log an input may leave it at once."""
 PROPOSAL_MOVES = (1.0, 0.25, 0.06)
 """Of that bound, tried in turn for proposals, which need not be as gentle as the NMPC's plans."""
 SETTLED_SHARE = 0.25

@@ -98,6 +98,7 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "margins": (d.limits.margins, (2, 2, p)),
         "first": (d.limits.first, (p,)),
         "ends": (d.inputs.ends, (2, m)),
+        "leeway": (d.inputs.leeway, (m,)),
         "largest moves": (d.inputs.moves, (2, m)),
         "combinations": (d.inputs.combinations, (2, boxes, m)),
         "spare": (d.inputs.spare, (m, m)),

@@ -214,6 +214,7 @@ def _planner(problem: Problem, model: Model, design: Design) -> Planner:
         move_hessian=difference.T * horizon.move_weights @ difference,
         spare_hessian=np.pad(spare, (0, 1)),
         combinations=allowed.combinations.transpose(0, 2, 1),
+        leeway=allowed.leeway,
         spans=spans[len(low) : len(low) + inputs],
         filter_unit=horizon.moves.min(keepdims=True),
         proposal_moves=allowed.moves[PROPOSED],

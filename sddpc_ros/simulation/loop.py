@@ -43,8 +43,10 @@ class Loop:
         self.batch = Batch(constants, len(scenarios.rests))
         self.plants = Plants(design, scenarios.rests, scenarios.severity, rng)
         self._scenarios, self._rng = scenarios, rng
-        # Residuals bring the sensors' noise with them. A run without them gets it afresh.
-        self._noise = np.sqrt(design.noise.sensor) * (scenarios.severity == 0)[:, None]
+        # Residuals bring the sensors' noise with them. A run without them gets it afresh,
+        # but for every third: an encoder at rest has none, and noise can hide that a loop is stuck.
+        noisy = (scenarios.severity == 0) & (np.arange(len(scenarios.severity)) % 3 > 0)
+        self._noise = np.sqrt(design.noise.sensor) * noisy[:, None]
 
     def play(self) -> Iterator[int]:
         """Yield each sample's number once the controllers have decided."""

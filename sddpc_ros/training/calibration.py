@@ -21,14 +21,13 @@ from sddpc_ros.design.tuning import (
     CLEARANCE,
     DECAY_RATES,
     HASTE_PRICE,
-    INPUT_REACHES,
+    LEEWAYS,
     LARGEST_MOVES,
     LEAST_REACH,
     MARGIN_PRICE,
     MOVE_WEIGHTS,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
-    REACH_PRICE,
     SETTLED_SHARE,
     SEVERITY,
     SIZE_PRICE,
@@ -92,13 +91,13 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
         place = weights.index(trial.setting.move_weight)
         return [around(trial, move_weight=x) for x in weights[max(place - 1, 0) : place + 2]]
 
-    first = [Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], INPUT_REACHES[1]) for x in weights[::2]]
+    first = [Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1]) for x in weights[::2]]
     best = best_of([(number, x) for number in range(len(drafts)) for x in first], fine=False)
     finalists = [around(x) for x in {x.draft: x for x in reversed(ranked())}.values()]
     tried.clear()
     best = best_of(finalists + neighbours(best))
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
-    best = best_of([around(best, reach=x) for x in INPUT_REACHES])
+    best = best_of([around(best, leeway=x) for x in LEEWAYS])
     best = best_of([around(best, largest_move=x) for x in LARGEST_MOVES] + neighbours(best))
     return best, ranked()
 
@@ -138,7 +137,6 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
         + SETTLED_SHARE * settled
         + TRAVEL_PRICE * np.log1p(travel**2)
         - HASTE_PRICE * np.log(setting.move_weight)
-        - REACH_PRICE * np.log(setting.reach)
         - MARGIN_PRICE * np.log(left).sum()
         + np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean()
         + np.log(np.maximum(1.5 * np.concatenate(refused), 1.0)).sum()

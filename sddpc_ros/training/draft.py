@@ -14,7 +14,7 @@ from sddpc_ros.design.tuning import (
     DECAY_RATES,
     ECONOMY,
     IDLE_WEIGHT,
-    INPUT_REACHES,
+    INPUT_REACH,
     LARGEST_MOVES,
     LONGEST_HORIZON,
     MOVE_WEIGHTS,
@@ -44,7 +44,7 @@ class Setting:
     move_weight: float
     decay: float
     largest_move: float
-    reach: float
+    leeway: float
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,13 @@ class Draft:
         weights[list(self.idle)] = IDLE_WEIGHT
         horizon = replace(design.horizon, moves=weights, decay=setting.decay)
         moves = _moves(tables.actuators(problem, model), self.logged_moves, setting.largest_move)
-        ends = _ends(problem, model, design.covered, setting.reach)
+        spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(moves)]
+        leeway = setting.leeway * spans + tables.declared_loads(problem, model)
         return replace(
             design,
             horizon=horizon,
             terminal=_terminal(problem, model, self.places, horizon, self.settling),
-            inputs=replace(design.inputs, ends=ends, moves=np.array([moves, moves])),
+            inputs=replace(design.inputs, leeway=leeway, moves=np.array([moves, moves])),
         )
 
 
@@ -87,7 +88,8 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
         tables.declared_loads(problem, model),
         np.abs(windows[:, -1] - windows[:, -2])[:, own],
     )
-    ends = _ends(problem, model, covered, INPUT_REACHES[0])
+    reach = INPUT_REACH * np.ptp(covered[:, own], axis=0) + loads
+    ends = np.clip(covered[:, own] + np.outer([-1, 1], reach), whole.low, whole.high)
     tracking = np.array([each.weight * each.track for each in problem.outputs])
     moves = _moves(whole, changes.max(axis=0), LARGEST_MOVES[0])
     settling = responses.large_step(places.typical, tracking, Actuators(ends[0], ends[1], moves))
@@ -96,12 +98,13 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
     first = responses.first_moved(places.typical, cells.first_response(model, inputs))
     spare = responses.spare(places.typical, tables.tracked(problem), horizon.steps)
     expected = np.maximum(loads, USUAL_LOAD * (whole.high - whole.low))
+    boxes = _boxes(windows[:, -1, own], rng)
     design = Design(
         noise=noise.fit(data, places, expected),
         horizon=horizon,
         terminal=_terminal(problem, model, places, horizon, settling),
         limits=Limits(bounds, np.zeros((2, *bounds.shape)), first),
-        inputs=InputBounds(ends, np.array([moves, moves]), _boxes(windows[:, -1, own], rng), spare),
+        inputs=InputBounds(ends, reach, np.array([moves, moves]), boxes, spare),
         policy=_no_policy(problem, model, horizon),
         covered=covered,
         rests=points.rests(model, inputs, windows, rng),
@@ -131,11 +134,6 @@ def _not_yet() -> Plausible:
     return Plausible((), np.zeros(0, np.int64), *[none] * 9)
 
 
-def _ends(problem: Problem, model: Model, covered: Floats, reach: float) -> Floats:
-    logged, whole = covered[:, len(problem.outputs) :], tables.actuators(problem, model)
-    logged = logged[:, : len(problem.inputs)]
-    beyond = reach * np.ptp(logged, axis=0) + tables.declared_loads(problem, model)
-    return np.clip(logged + np.outer([-1, 1], beyond), whole.low, whole.high)
 
 
 def _moves(whole: Actuators, logged: Floats, factor: float) -> Floats:

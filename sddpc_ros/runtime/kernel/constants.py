@@ -87,6 +87,7 @@ class Planner:
     spare_hessian: Floats
     combinations: Floats
     """The logged boxes of inputs, shaped (lower and upper, inputs, boxes)."""
+    leeway: Floats
     spans: Floats
     """Of the logged inputs."""
     filter_unit: Floats

@@ -26,7 +26,7 @@ from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import advance
 from sddpc_ros.runtime.kernel.state import FILTER, TRACK, State
 
-_HALVINGS = 4
+_HALVINGS = 7
 _SMALL_STEP = 1e-3
 """A step this small is taken without a line search."""
 
@@ -89,6 +89,8 @@ def pose(c: Constants, s: State, use: int) -> None:
     for i in range(p.size):
         k, j = p.knots[i] + 1, p.owners[i]
         s.plan[i] = old[p.left[k, j]] + p.share[k, j] * (old[p.right[k, j]] - old[p.left[k, j]])
+        h.low[i] = max(h.low[i], min(c.covered[0, c.outputs + j], s.lately[j]) - p.leeway[j])
+        h.high[i] = min(h.high[i], max(c.covered[1, c.outputs + j], s.lately[j]) + p.leeway[j])
         # An input that is outside already may stay there, so that the bounds never conflict.
         last = s.estimate.history[c.now - 1, c.outputs + j]
         last = min(max(last, c.actuators.low[j]), c.actuators.high[j])
