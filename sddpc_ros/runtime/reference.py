@@ -87,7 +87,8 @@ class ReferenceNmpc:
         return nlp.build(self._constants, self._state)
 
     def _solve(self) -> Floats | None:
-        return self._program.solve(nlp.known(self._constants, self._state))
+        ends = np.array([self._state.search.low, self._state.search.high])
+        return self._program.solve(nlp.known(self._constants, self._state), ends)
 
 
 class Driven:

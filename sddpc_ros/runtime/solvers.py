@@ -47,10 +47,22 @@ class Solver:
             ) from error
         self._bounds = {key: ca.DM(ends) for key, ends in form.nlp.bounds.items()}
         self._origins = np.array(form.origins)
+        self._ends = np.array([form.nlp.bounds["lbx"], form.nlp.bounds["ubx"]])
 
-    def solve(self, guess: Floats, parameters: Floats) -> tuple[Floats | None, float]:
-        """The variables, in the order of `runtime.nlp`, and the cost. None after a failure."""
-        solution = self._solver(x0=guess[self._origins], p=parameters, **self._bounds)
+    def solve(
+        self, guess: Floats, parameters: Floats, ends: Floats | None = None
+    ) -> tuple[Floats | None, float]:
+        """The variables, in the order of `runtime.nlp`, and the cost. None after a failure.
+
+        `ends` are two rows of further bounds on the plan.
+        """
+        bounds = self._bounds
+        if ends is not None:
+            further = np.outer([-1, 1], np.full(len(guess), np.inf))
+            further[:, : ends.shape[1]] = ends
+            low, high = self._ends.clip(*further[:, self._origins])
+            bounds = bounds | {"lbx": low, "ubx": high}
+        solution = self._solver(x0=guess[self._origins], p=parameters, **bounds)
         values = guess.copy()
         values[self._origins] = solution["x"].nonzeros()
         solved = self._solver.stats()["success"] and np.isfinite(values).all()
@@ -67,7 +79,7 @@ class Program:
         """The last solution, or None if there is none."""
         self.cost, self.fallbacks = np.nan, 0
 
-    def solve(self, known: Sequence[Floats]) -> Floats | None:
+    def solve(self, known: Sequence[Floats], ends: Floats | None = None) -> Floats | None:
         """`known` begins as `nlp.known` does. Without a last solution, it starts from rest."""
         p, guess = self._constants.planner, self.values
         parameters = np.concatenate([part.ravel() for part in known])
@@ -77,7 +89,7 @@ class Program:
             guess = np.pad(guess, (0, self._size - len(guess)))
         for number, solver in enumerate(self._solvers):
             self.fallbacks += number
-            self.values, self.cost = solver.solve(guess, parameters)
+            self.values, self.cost = solver.solve(guess, parameters, ends)
             if self.values is not None:
                 break
         return self.values

@@ -36,6 +36,7 @@ def describe(problem: Problem, model: Model, design: Design, setting: Setting) -
         "horizon": f"{horizon.steps} samples on {len(horizon.knots)} knots",
         "move weight": f"{setting.move_weight:.3g}",
         "decay rate": f"{setting.decay:.3g}",
+        "leeway": f"{setting.leeway:.3g} spans of the log",
         "plausible plants": f"{len(design.plausible.candidates)} models; gains of "
         + ", ".join(
             f"{each.name} {low:.2f} to {high:.2f}"

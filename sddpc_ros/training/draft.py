@@ -134,8 +134,6 @@ def _not_yet() -> Plausible:
     return Plausible((), np.zeros(0, np.int64), *[none] * 9)
 
 
-
-
 def _moves(whole: Actuators, logged: Floats, factor: float) -> Floats:
     return np.minimum(np.minimum(factor * logged + 1e-9, whole.rate), whole.high - whole.low)
 

@@ -39,8 +39,6 @@ def test_the_cost_to_go_solves_the_riccati_equation(poles):
     assert form.cost_to_go(np.ones(1), np.array([0.1])) == pytest.approx(peer, rel=1e-7, abs=1e-9)
 
 
-
-
 @pytest.mark.parametrize(("count", "length"), [(9, 22), (9, 4), (1, 1), (5, 80)])
 def test_knots_describe_straight_ramps(count, length):
     knots = spread(count, length)

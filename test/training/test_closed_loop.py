@@ -16,8 +16,6 @@ def test_the_dead_time_is_found_and_stated(controller):
     assert controller.stored.training.choices["dead time"] == "hot 0, cold 5 samples"
 
 
-
-
 def test_a_range_that_the_log_leaves_out_is_named(controller):
     problem, stored = controller.problem, controller.stored
     hot, cold = problem.inputs
@@ -77,8 +75,6 @@ def test_an_overruled_proposer_is_held_back_and_then_wins_back_trust(controller,
     run = simulate(controller, mixer(), INSIDE, steps=200, proposals=proposals)
     assert np.abs(np.diff(run.inputs[100:120, 1])).mean() < 0.3 * 400
     assert (run.inputs[-40:] == harmless[-40:]).all()
-
-
 
 
 @pytest.mark.parametrize("hostile", [False, True])

@@ -22,7 +22,3 @@ def form_of(poles, taps):
 )
 def test_no_limit_is_imposed_where_an_input_barely_acts(taps, first, unmoved):
     assert responses.first_moved(form_of([0.9], taps), np.array([first])) == [first + unmoved]
-
-
-
-

@@ -30,8 +30,6 @@ def sddpc(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
-
-
 @pytest.mark.parametrize(("accuracy", "confidence"), [(0.01, 0.999), (0.2, 0.9), (1e-4, 0.5)])
 def test_the_run_count_is_the_least_that_gives_the_confidence(accuracy, confidence):
     runs = runs_needed(accuracy, confidence)
@@ -43,15 +41,11 @@ def test_all_attempts_of_a_training_together_keep_the_confidence():
     assert sum(0.99 ** runs_needed(0.01, 0.999, attempt) for attempt in range(1, 50)) <= 0.001
 
 
-
-
 def test_training_verifies_enough_runs_and_says_on_what(controller):
     verification = controller.stored.training.verification
     assert verification.runs in [runs_needed(0.01, 0.999, attempt) for attempt in range(1, 6)]
     assert verification.failed_runs == 0
     assert "plants that the log cannot rule out" in verification.statement
-
-
 
 
 def test_nonsense_accuracy_is_refused(controller):
@@ -69,16 +63,12 @@ def test_without_margins_it_fails_says_where_and_exits_1(controller, tmp_path):
     assert "violated its" in result["failures"][-1]
 
 
-
-
 def test_simulate_writes_a_run_and_keeps_its_input(mixer_file, tmp_path):
     done = sddpc("simulate", mixer_file, "--steps", 50, "-o", tmp_path / "run.csv", "--json")
     assert json.loads(done.stdout)["samples_past_a_limit"] == 0
     assert len((tmp_path / "run.csv").read_text().splitlines()) == 51
     refused = sddpc("simulate", mixer_file, "-o", mixer_file)
     assert (refused.returncode, "also an input" in refused.stderr) == (2, True)
-
-
 
 
 def test_the_whole_load_often_strikes_while_an_output_sits_at_its_limit(controller):
