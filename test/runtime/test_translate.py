@@ -104,7 +104,7 @@ def test_what_numpy_would_alias_is_refused():
 @pytest.mark.parametrize("seed", range(5))
 def test_the_quadratic_solver_agrees_with_a_peer(seed):
     q, rng = (
-        new_state(load("pendulum").engine.constants).planner.program,
+        new_state(load("pendulum").engine.constants).search.program,
         np.random.default_rng(seed),
     )
     (size, count), spread = q.columns.shape, rng.normal(size=q.hessian.shape)
