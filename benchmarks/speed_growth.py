@@ -13,6 +13,7 @@ import numpy as np
 
 from sddpc_ros.bench.speed import ours, plants
 from sddpc_ros.design.horizon import Terminal
+from sddpc_ros.design.plausible import Candidate
 from sddpc_ros.export.sources import state_bytes
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.nmpc import cells
@@ -97,9 +98,8 @@ def with_signals(file: Stored, copies: int) -> Stored:
         drift_tolerance=np.tile(d.drift_tolerance, (copies, copies)),
         plausible=replace(
             tiled(d.plausible),
-            models=(wide,),
-            kinds=np.zeros(1, int),
-            activity=d.plausible.activity,
+            candidates=(Candidate(wide, 0, np.zeros((y.size, len(d.plausible.terms)))),),
+            **{key: getattr(d.plausible, key) for key in ("terms", "axes", "ends", "activity")},
         ),
     )
     named = {

@@ -108,7 +108,7 @@ def test_a_changed_byte_is_refused_or_harmless(path):
 
 FALSE_SHAPE = npy(np.zeros((3, 1))).replace(b"(3, 1), }" + b" " * 11, b"(3, 100000000000), }")
 CHANGES = {
-    "has format 2, newer than format 1": lambda index: index.update(format=2, contents="other"),
+    "has format 3, newer than format 2": lambda index: index.update(format=3, contents="other"),
     "format version is '1'": lambda index: index.update(format="1"),
     "states no format": lambda _: {"contents.json": "[]"},
     "is not a .sddpc file": lambda _: {"contents.json": None},
