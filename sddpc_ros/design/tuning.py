@@ -116,10 +116,11 @@ SETTLED_SHARE = 0.25
 TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.005
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
-HASTE_PRICE = 0.01
-"""On the logarithm of the move weight. Of two settings that do alike, the gentler is the safer."""
-MARGIN_PRICE, WIDEST_MARGIN = 0.25, 0.85
-"""On the logarithm of the share of the way to a limit that is left; and the most that is taken."""
+HASTE_PRICE = 0.015
+"""On the logarithm of each part of a setting. Of two settings that do alike, the gentler is the safer."""
+MARGIN_PRICE, WIDEST_MARGIN = 0.5, 0.85
+"""On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
+setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""
 SIZE_PRICE = 0.08
 """What a larger model must take off the score, as it is the less predictable outside the data."""
 TAIL = 1.5

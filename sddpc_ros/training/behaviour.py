@@ -35,7 +35,8 @@ class Behaviour:
     settled_error: Floats
     """As `error`."""
     swing: Floats
-    """How far each tracked output goes both up and down. A slow approach has none."""
+    """How far each tracked output goes both up and down. A slow approach has none, and noise counts
+    as the sine of its power, not by its rare peaks."""
     offset: Floats
     """The error that is not shrinking, while neither a limit nor an input's bound explains it."""
     travel: Floats
@@ -72,7 +73,7 @@ class Behaviour:
             error=errors.reshape(HOLDS, hold, -1).mean(axis=1),
             whole_travel=moves.reshape(HOLDS, hold, *moves.shape[1:]).mean(axis=1),
             settled_error=tails(errors).mean(axis=0),
-            swing=np.minimum(rise.max(axis=0), fall.max(axis=0)),
+            swing=np.min([rise.max(axis=0), fall.max(axis=0), np.sqrt(8 * y.var(axis=0))], axis=0),
             offset=late * (late > 0.95 * early) * ~excused[:, :, None],
             travel=(np.abs(np.diff(u, axis=0)).sum(axis=0) - np.abs(u[-1] - u[0])) / len(u),
         )

@@ -132,11 +132,12 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
     refused = [shown / most for shown, most in calm.excesses(problem, model, design).values()]
     left = reach(design)[design.limits.given].clip(0.01)
     refused.append(LEAST_REACH / left)
+    haste = setting.decay * setting.largest_move * setting.leeway / setting.move_weight
     score = (
         (1 - SETTLED_SHARE) * whole
         + SETTLED_SHARE * settled
         + TRAVEL_PRICE * np.log1p(travel**2)
-        - HASTE_PRICE * np.log(setting.move_weight)
+        + HASTE_PRICE * np.log(haste)
         - MARGIN_PRICE * np.log(left).sum()
         + np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean()
         + np.log(np.maximum(1.5 * np.concatenate(refused), 1.0)).sum()
