@@ -92,6 +92,7 @@ def _from_drafts(
     problem, plants = drafts[0].problem, drafts[0].design.plausible
     # All models meet the same plants, from the same equilibria.
     drafts = [replace(x, design=replace(x.design, plausible=plants, rests=rests)) for x in drafts]
+    drafts = [x for x in drafts if not contradiction(problem, x.identified)] or drafts
     best, trials = calibration.choose(drafts, seed)
     identified, model = drafts[best.draft].identified, drafts[best.draft].identified.model
     samples, attempts = samples or problem.control.samples or SAMPLES, count(1)
