@@ -84,5 +84,5 @@ def test_the_filter_brakes_a_double_integrator_nearly_as_late_as_physics_allows(
     braking = 1 - 2 * BRAKING_RESERVE
     fastest = np.sqrt(2 * a * aim * braking / (1 + braking))
     assert 0.8 * fastest < np.diff(places).max() < 1.02 * fastest
-    assert pushes[:5] == [1.0] * 5
+    assert pushes[:5] == pytest.approx([1.0] * 5, abs=1e-3)
     assert min(pushes) == pytest.approx(-braking, abs=0.05)

@@ -14,6 +14,7 @@ from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.simulation.loop import Loop
 from sddpc_ros.simulation.scenario import Draws
 from sddpc_ros.training import train as training
+from sddpc_ros.training.draft import Setting, draft
 from sddpc_ros.training.verification import runs_needed
 
 
@@ -121,13 +122,14 @@ def with_wrong_hot(model, gain=1.0, later=0, blend=0.0):
     [{"gain": 0.6}, {"gain": 1.6}, {"later": 2, "blend": 0.6}, {"later": 2, "blend": 1.0}],
     ids=["low gain", "high gain", "lag", "dead time"],
 )
-def test_on_a_wrong_model_it_fails(controller, mixer, error):
-    identified = controller.stored.identified
+def test_on_a_wrong_model_it_fails(controller, error):
+    identified, design = controller.stored.identified, controller.stored.design
     wrong = replace(identified, model=with_wrong_hot(identified.model, **error))
-    logs = [each for fold in identified.folds for each in fold.held_out]
-    stored = training.train(controller.problem, [wrong], logs, samples=1500)
-    assert not stored.verified
-    assert "The log rules the model out" in stored.training.verification.failures[0]
+    made = draft(controller.problem, wrong, design.covered, 0)
+    design = replace(made.design_for(Setting(2.5, 0.2, 2.0, 0.3)), limits=design.limits)
+    verdict = verdict_on(controller.stored, identified=wrong, design=design)
+    assert not verdict.passed
+    assert "The log rules the model out" in verdict.failures[0]
 
 
 def test_training_widens_margins_that_fail_and_verifies_afresh(controller):
