@@ -113,6 +113,9 @@ PROPOSAL_MOVES = (1.0, 0.25, 0.06)
 """Of that bound, tried in turn for proposals, which need not be as gentle as the NMPC's plans."""
 SETTLED_SHARE = 0.25
 """The part of the score that is the error at rest. The remainder is the whole error."""
+SPENDING_PRICE = 3.0 / ECONOMY
+"""A tenth of a standard deviation off an output to minimise is worth 30 % of error. Otherwise a
+model too plain to know the optimum would win by tracking alone."""
 TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.005
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
@@ -131,7 +134,7 @@ SEVERITY, CLEARANCE = 1.2, 0.15
 # Verification
 MOST_SWING, MOST_OFFSET = 0.05, 0.03
 """At a constant reference, as shares of an output's span in the log."""
-TRAVEL_FACTOR, LEAST_TRAVEL, MOST_TRAVEL = 4.0, 0.003, 0.05
+TRAVEL_FACTOR, LEAST_TRAVEL, MOST_TRAVEL = 4.0, 0.003, 0.025
 """At rest, an input may travel this multiple of the log's, within these shares of its range in a
 sample."""
 TOLERATED = 0.1

@@ -34,6 +34,8 @@ class Behaviour:
     """Each input's mean move in a sample of each whole hold."""
     settled_error: Floats
     """As `error`."""
+    spent: Floats
+    """As `error`: the weighted sum of the outputs to minimise."""
     swing: Floats
     """How far each tracked output goes both up and down. A slow approach has none, and noise counts
     as the sine of its power, not by its rare peaks."""
@@ -61,8 +63,7 @@ class Behaviour:
 
         outputs, weights = traces.outputs[:, :, tracked], design.horizon.tracking[tracked]
         missed = np.abs(outputs - scenarios.references[:, : len(outputs)].swapaxes(0, 1))
-        errors = missed @ np.sqrt(weights) + traces.outputs.clip(-3, 3) @ design.horizon.economy
-        errors += 3 * design.horizon.economy.sum()
+        errors = missed @ np.sqrt(weights)
         y, u, left = tails(outputs), tails(traces.inputs), tails(outputs - traces.targets)
         rise, fall = y - np.minimum.accumulate(y), np.maximum.accumulate(y) - y
         early, late = (np.abs(half.mean(axis=0)) for half in np.array_split(left, 2))
@@ -73,6 +74,7 @@ class Behaviour:
             error=errors.reshape(HOLDS, hold, -1).mean(axis=1),
             whole_travel=moves.reshape(HOLDS, hold, *moves.shape[1:]).mean(axis=1),
             settled_error=tails(errors).mean(axis=0),
+            spent=tails(traces.outputs).mean(axis=0) @ design.horizon.economy,
             swing=np.min([rise.max(axis=0), fall.max(axis=0), np.sqrt(8 * y.var(axis=0))], axis=0),
             offset=late * (late > 0.95 * early) * ~excused[:, :, None],
             travel=(np.abs(np.diff(u, axis=0)).sum(axis=0) - np.abs(u[-1] - u[0])) / len(u),

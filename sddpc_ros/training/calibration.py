@@ -2,7 +2,7 @@
 
 Every setting meets the same plants, references and residuals, and the lowest score wins:
 
-    score = log error + travel price + margin price + what verification would refuse.
+    log error + prices on travel, margins and outputs to minimise + what verification would refuse.
 
 The search goes along one coordinate at a time. Half of the plausible models take no part, so that
 verification has plants that calibration never saw.
@@ -31,6 +31,7 @@ from sddpc_ros.design.tuning import (
     SETTLED_SHARE,
     SEVERITY,
     SIZE_PRICE,
+    SPENDING_PRICE,
     TAIL,
     TRAVEL_PRICE,
 )
@@ -136,6 +137,7 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
     score = (
         (1 - SETTLED_SHARE) * whole
         + SETTLED_SHARE * settled
+        + SPENDING_PRICE * seen.spent[::2].mean()
         + TRAVEL_PRICE * np.log1p(travel**2)
         + HASTE_PRICE * np.log(haste)
         - MARGIN_PRICE * np.log(left).sum()

@@ -44,5 +44,5 @@ def test_a_reset_lowers_the_flag(pendulum, make_rig):
 
 
 def test_tolerances_of_a_wrong_shape_are_refused(pendulum):
-    with pytest.raises(ValueError, match="drift tolerances"):
+    with pytest.raises(ValueError, match="drift_tolerance"):
         replace(pendulum, design=replace(pendulum.design, drift_tolerance=np.ones(2)))

@@ -73,7 +73,7 @@ def test_an_overruled_proposer_is_held_back_and_then_wins_back_trust(controller,
     harmless = np.tile([[5.0, 800.0], [5.0, 1200.0]], (60, 1))
     proposals = np.vstack([np.tile([10.0, 0.0], (80, 1)), harmless])
     run = simulate(controller, mixer(), INSIDE, steps=200, proposals=proposals)
-    assert np.abs(np.diff(run.inputs[100:120, 1])).mean() < 0.3 * 400
+    assert np.abs(np.diff(run.inputs[80:100, 1])).mean() < 0.3 * 400
     assert (run.inputs[-40:] == harmless[-40:]).all()
 
 
@@ -95,7 +95,7 @@ def test_a_gate_passes_its_own_controller_and_guards_any_other(mixer_file, mixer
         assert (gate.decide(proposal, maybe_own=True).u == wanted).all()
         guarded += bool(status & Status.GUARDED)
         outputs = plant.step(wanted)
-    assert guarded
+    assert bool(guarded) == hostile
 
 
 def test_a_harmless_proposal_passes_unchanged(controller, mixer):

@@ -11,6 +11,7 @@ from sddpc_ros import InputError, load, verify
 from sddpc_ros.design.design import STEP_VERSION
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.shipped import config_folder
 from sddpc_ros.simulation.loop import Loop
 from sddpc_ros.simulation.scenario import Draws
 from sddpc_ros.training import train as training
@@ -93,10 +94,11 @@ def test_with_its_margins_cut_it_fails(controller):
     assert verdict.failed_runs > 0
 
 
-def test_with_a_hundredth_of_its_move_weight_it_fails(controller):
-    design = controller.stored.design
-    hasty = replace(design.horizon, moves=design.horizon.moves / 100)
-    verdict = verdict_on(controller.stored, design=replace(design, horizon=hasty))
+def test_with_a_hundredth_of_its_move_weight_it_fails():
+    """On the pendulum. The mixer's sensors are so quiet that no move weight harms it."""
+    stored = load(config_folder() / "pendulum.sddpc").stored
+    hasty = replace(stored.design.horizon, moves=stored.design.horizon.moves / 100)
+    verdict = verdict_on(stored, design=replace(stored.design, horizon=hasty))
     assert not verdict.passed
     assert any("chatters" in each or "oscillating" in each for each in verdict.failures)
 
