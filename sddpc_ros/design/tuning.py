@@ -105,12 +105,15 @@ MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0)
 """Tried in turn. The right one differs between rigs over this whole span."""
 DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""
-LARGEST_MOVES = (2.0, 0.6, 0.2)
+LARGEST_MOVES = (2.0, 0.5)
 """Tried in turn, as multiples of the log's largest move."""
 LEEWAYS = (1.0, 0.3, 0.1)
 """Tried in turn: by how many spans of the log an input may leave it at once."""
+LOAD_WALKS = (1.0, 10.0)
+"""Tried in turn, as multiples of the variance that the log shows. A log seldom holds a change of
+load, and the faster estimator is taken where it costs little travel and margin."""
 PROPOSAL_MOVES = (1.0, 0.25, 0.06)
-"""Of that bound, tried in turn for proposals, which need not be as gentle as the NMPC's plans."""
+"""Of the largest moves, tried in turn for proposals, which need not be as gentle as the NMPC's plans."""
 SETTLED_SHARE = 0.25
 """The part of the score that is the error at rest. The remainder is the whole error."""
 SPENDING_PRICE = 3.0 / ECONOMY

@@ -7,6 +7,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.tuning import USUAL_LOAD
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
@@ -49,6 +50,8 @@ class Draws:
         self._design, self._rng, self._pace = design, rng, design.horizon.steps
         self._actuators = tables.actuators(problem, model)
         self._loads = tables.declared_loads(problem, model)
+        spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(self._loads)]
+        self._usual_loads = USUAL_LOAD * spans
         self._range = reference_range(problem, model, design)
         self._tracked = tables.tracked(problem)
         low, high = design.limits.targets()
@@ -79,13 +82,18 @@ class Draws:
         return Scenarios(rests, references, preview, loads, np.full(runs, severity), proposals)
 
     def steps(self, severity: Floats) -> Scenarios:
-        """`HOLDS` references, each held until a good controller has settled."""
+        """`HOLDS` references, each held until a good controller has settled.
+
+        In a run with residuals, the loads step too, once each reference should have been reached.
+        """
         runs, hold = len(severity), int(np.clip(5 * self._pace, 80, 200))
         picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
         levels = self._levels[picks[:, 1:]]
         levels[:, 1] = [self._beyond(level) for level in levels[:, 1]]
         references = np.repeat(levels, [hold] * (HOLDS - 1) + [hold + self._pace], axis=1)
-        loads = np.zeros((runs, HOLDS * hold, len(self._loads)))
+        sizes = self._rng.uniform(-1, 1, (runs, HOLDS + 1, len(self._loads))) * self._usual_loads
+        sizes[:, 0] = 0.0
+        loads = severity[:, None, None] * sizes[:, (np.arange(HOLDS * hold) + hold // 3) // hold]
         rests = self._design.rests[picks[:, 0]]
         return Scenarios(rests, references, np.zeros(runs, bool), loads, severity)
 

@@ -1,4 +1,4 @@
-"""Chooses the model, move weight, decay rate, largest moves and margins, by closed-loop runs.
+"""Chooses the model, the `Setting` and the margins, by closed-loop runs.
 
 Every setting meets the same plants, references and residuals, and the lowest score wins:
 
@@ -24,6 +24,7 @@ from sddpc_ros.design.tuning import (
     LARGEST_MOVES,
     LEAST_REACH,
     LEEWAYS,
+    LOAD_WALKS,
     MARGIN_PRICE,
     MOVE_WEIGHTS,
     PROPOSAL_MOVES,
@@ -99,6 +100,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     best = best_of(finalists + neighbours(best))
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
     best = best_of([around(best, leeway=x) for x in LEEWAYS])
+    best = best_of([around(best, load_walk=x) for x in LOAD_WALKS])
     best = best_of([around(best, largest_move=x) for x in LARGEST_MOVES] + neighbours(best))
     return best, ranked()
 

@@ -37,6 +37,7 @@ def describe(problem: Problem, model: Model, design: Design, setting: Setting) -
         "move weight": f"{setting.move_weight:.3g}",
         "decay rate": f"{setting.decay:.3g}",
         "leeway": f"{setting.leeway:.3g} spans of the log",
+        "load walk": f"{setting.load_walk:g} times the log's",
         "plausible plants": f"{len(design.plausible.candidates)} models; gains of "
         + ", ".join(
             f"{each.name} {low:.2f} to {high:.2f}"

@@ -16,6 +16,7 @@ from sddpc_ros.design.tuning import (
     IDLE_WEIGHT,
     INPUT_REACH,
     LARGEST_MOVES,
+    LOAD_WALKS,
     LONGEST_HORIZON,
     MOVE_WEIGHTS,
     SHORTEST_HORIZON,
@@ -39,12 +40,13 @@ LOCAL_MODELS = 12
 
 @dataclass(frozen=True)
 class Setting:
-    """What calibration chooses for a model. The last two are multiples of the log's."""
+    """What calibration chooses for a model. The last three are multiples of the log's."""
 
     move_weight: float
     decay: float
     largest_move: float
     leeway: float
+    load_walk: float = LOAD_WALKS[0]
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Draft:
         leeway = setting.leeway * spans + tables.declared_loads(problem, model)
         return replace(
             design,
+            noise=replace(design.noise, load_walk=setting.load_walk * design.noise.load_walk),
             horizon=horizon,
             terminal=_terminal(problem, model, self.places, horizon, self.settling),
             inputs=replace(design.inputs, leeway=leeway, moves=np.array([moves, moves])),

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import sddpc_ros
-from sddpc_ros.bench.speed import loop, measure, nmpc, ours, plants
+from sddpc_ros.bench.speed import measure, nmpc, ours, plants
 from sddpc_ros.runtime import solvers
-from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.reference import ReferenceNmpc
 
 
@@ -43,9 +42,6 @@ def test_each_contender_has_its_row_and_a_missing_peer_is_named(monkeypatch):
     found = measure.measure(case, ["sqp", "do-mpc"])
     rows = {row.name: row for row in found.rows}
     assert rows[ours.C].cost == rows[ours.PYTHON].cost and not rows[ours.C].violations
-    # The peers have no guard, which steps in just after the start.
-    unguarded = loop.run(case, ours.Step(Controller(case.controller.stored, guard=False)))
-    cost = loop.row("", case, unguarded).cost
-    assert cost == pytest.approx(rows[nmpc.TITLES["sqp"]].cost, rel=0.02)
+    assert rows[ours.C].cost == pytest.approx(rows[nmpc.TITLES["sqp"]].cost, rel=0.02)
     assert rows[ours.C + ours.HOSTILE].cost > rows[ours.C].cost
     assert list(found.skipped) == ["do-mpc"] and "bench-peers" in found.skipped["do-mpc"]
