@@ -129,6 +129,8 @@ MARGIN_PRICE, WIDEST_MARGIN = 0.5, 0.85
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""
 SIZE_PRICE = 0.08
 """What a larger model must take off the score, as it is the less predictable outside the data."""
+HOPELESS = 1.5
+"""A score so much above one that failed verification would fail too, or be of no use."""
 TAIL = 1.5
 """The margins that a thousand runs need, over those of the hundred in a trial."""
 SEVERITY, CLEARANCE = 1.2, 0.15

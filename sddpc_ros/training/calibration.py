@@ -21,6 +21,7 @@ from sddpc_ros.design.tuning import (
     CLEARANCE,
     DECAY_RATES,
     HASTE_PRICE,
+    HOPELESS,
     LARGEST_MOVES,
     LEAST_REACH,
     LEEWAYS,
@@ -95,7 +96,8 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
 
     first = [Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1]) for x in weights[::2]]
     best = best_of([(number, x) for number in range(len(drafts)) for x in first], fine=False)
-    finalists = [around(x) for x in {x.draft: x for x in reversed(ranked())}.values()]
+    leaders = {each.draft: each for each in reversed(ranked())}
+    finalists = [around(each) for each in (*leaders.values(), *ranked()[:2])]
     tried.clear()
     best = best_of(finalists + neighbours(best))
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
@@ -106,12 +108,16 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
 
 
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
-    """The trial, and then what to try if verification fails it: the next larger move weights."""
+    """The trial, and then what to try if verification fails it: the next larger move weights,
+    for as long as their scores leave hope."""
     yield trial
     larger = [x for x in MOVE_WEIGHTS if x > trial.setting.move_weight]
     for weight in larger[: _GENTLER * (draft.problem.control.move_weight is None)]:
+        gentler = _trial(draft, trial.draft, replace(trial.setting, move_weight=weight), True, seed)
+        if gentler.score > trial.score + HOPELESS:
+            return
         progress.note("Not verified. Trying gentler moves.")
-        yield _trial(draft, trial.draft, replace(trial.setting, move_weight=weight), True, seed)
+        yield gentler
 
 
 def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -> Trial:
