@@ -52,6 +52,8 @@ class Design:
     drift_tolerance: Floats
     """The relative error of each output's answer to each input beyond which DRIFT is raised."""
     plausible: Plausible
+    pace: int
+    """The samples that a large step takes. Closed-loop runs are laid out by it."""
 
     @property
     def beyond_the_data(self) -> Floats:

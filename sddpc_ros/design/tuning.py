@@ -129,6 +129,9 @@ MARGIN_PRICE, WIDEST_MARGIN = 0.5, 0.85
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""
 SIZE_PRICE = 0.08
 """What a larger model must take off the score, as it is the less predictable outside the data."""
+MISFIT_PRICE = 0.2
+"""On the log variance of a model's held-out innovations. The plausible plants are straight beyond
+the log, and so flatter a model that ignores the curvature within it."""
 HOPELESS = 1.5
 """A score so much above one that failed verification would fail too, or be of no use."""
 TAIL = 1.5

@@ -57,11 +57,12 @@ class Loop:
         rows = coming.shape[1] if (c := batch.constants).tracked.size else 0
         batch["port_reference_rows"][:, 0] = np.where(given.preview, rows, 1)
         applied[:] = given.rests[:, c.outputs : c.outputs + c.inputs]
+        references = np.pad(given.references, ((0, 0), (0, rows), (0, 0)), mode="edge")
         noise = self._noise * self._rng.standard_normal((given.samples, *outputs.shape))
         for k in range(given.samples):
             outputs[:] = plants.outputs + noise[k]
             batch["port_disturbances"][:] = plants.disturbances
-            coming[:, :rows] = given.references[:, k : k + rows]
+            coming[:, :rows] = references[:, k : k + rows]
             if k == 0:
                 batch.bind(step.reset)()
             if given.proposals is not None:

@@ -25,7 +25,6 @@ class Scenarios:
 
     rests: Floats
     references: Floats
-    """With a horizon's samples to spare."""
     preview: np.ndarray
     loads: Floats
     severity: Floats
@@ -38,7 +37,7 @@ class Scenarios:
 
 
 def run_length(design: Design) -> int:
-    return int(np.clip(8 * design.horizon.steps, 200, 500))
+    return int(np.clip(8 * design.pace, 200, 500))
 
 
 class Draws:
@@ -47,7 +46,7 @@ class Draws:
     def __init__(
         self, problem: Problem, model: Model, design: Design, rng: np.random.Generator
     ) -> None:
-        self._design, self._rng, self._pace = design, rng, design.horizon.steps
+        self._design, self._rng, self._pace = design, rng, design.pace
         self._actuators = tables.actuators(problem, model)
         self._loads = tables.declared_loads(problem, model)
         spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(self._loads)]
@@ -68,8 +67,8 @@ class Draws:
         In one run of three, the whole declared load comes and goes while an output is at a limit.
         Run i has the proposer `PROPOSERS[i % 3]`.
         """
-        rng, rests, rows = self._rng, self._some(self._rests, runs), samples + self._pace
-        references = np.array([self._reference(rest[self._tracked], rows) for rest in rests])
+        rng, rests = self._rng, self._some(self._rests, runs)
+        references = np.array([self._reference(rest[self._tracked], samples) for rest in rests])
         sizes = rng.uniform(-2, 2, (runs, 1, len(self._loads))).clip(-1, 1) * self._loads
         loads = (np.arange(samples) >= rng.integers(samples, size=(runs, 1)))[:, :, None] * sizes
         spell = np.arange(samples) // (2 * self._pace)
@@ -90,7 +89,7 @@ class Draws:
         picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
         levels = self._levels[picks[:, 1:]]
         levels[:, 1] = [self._beyond(level) for level in levels[:, 1]]
-        references = np.repeat(levels, [hold] * (HOLDS - 1) + [hold + self._pace], axis=1)
+        references = np.repeat(levels, hold, axis=1)
         sizes = self._rng.uniform(-1, 1, (runs, HOLDS + 1, len(self._loads))) * self._usual_loads
         sizes[:, 0] = 0.0
         loads = severity[:, None, None] * sizes[:, (np.arange(HOLDS * hold) + hold // 3) // hold]

@@ -62,7 +62,7 @@ class Behaviour:
             return values.reshape(HOLDS, hold, *values.shape[1:])[:, -hold // 3 :].swapaxes(0, 1)
 
         outputs, weights = traces.outputs[:, :, tracked], design.horizon.tracking[tracked]
-        missed = np.abs(outputs - scenarios.references[:, : len(outputs)].swapaxes(0, 1))
+        missed = np.abs(outputs - scenarios.references.swapaxes(0, 1))
         errors = missed @ np.sqrt(weights)
         y, u, left = tails(outputs), tails(traces.inputs), tails(outputs - traces.targets)
         rise, fall = y - np.minimum.accumulate(y), np.maximum.accumulate(y) - y

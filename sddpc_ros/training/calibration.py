@@ -2,7 +2,7 @@
 
 Every setting meets the same plants, references and residuals, and the lowest score wins:
 
-    log error + prices on travel, margins and outputs to minimise + what verification would refuse.
+    log error + prices on travel, margins, misfit and spending + what verification would refuse.
 
 The search goes along one coordinate at a time. Half of the plausible models take no part, so that
 verification has plants that calibration never saw.
@@ -27,6 +27,7 @@ from sddpc_ros.design.tuning import (
     LEEWAYS,
     LOAD_WALKS,
     MARGIN_PRICE,
+    MISFIT_PRICE,
     MOVE_WEIGHTS,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
@@ -145,6 +146,7 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
     score = (
         (1 - SETTLED_SHARE) * whole
         + SETTLED_SHARE * settled
+        + MISFIT_PRICE * draft.misfit
         + SPENDING_PRICE * seen.spent[::2].mean()
         + TRAVEL_PRICE * np.log1p(travel**2)
         + HASTE_PRICE * np.log(haste)

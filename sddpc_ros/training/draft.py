@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sddpc_ros.arrays import Floats
+from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.horizon import Horizon, Terminal, spread
 from sddpc_ros.design.limits import FAR, InputBounds, Limits
@@ -24,7 +24,7 @@ from sddpc_ros.design.tuning import (
     USUAL_LOAD,
 )
 from sddpc_ros.identification import held_out
-from sddpc_ros.identification.plausible import plausible
+from sddpc_ros.identification.plausible import misfit, plausible
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 from sddpc_ros.nmpc import cells
@@ -62,6 +62,8 @@ class Draft:
     """The inputs whose effect in the model is not to be believed, each with its warning."""
     settling: int
     """The samples that a large change of reference takes within the bounds on the inputs."""
+    misfit: float
+    """On the held-out data, for each output."""
 
     def design_for(self, setting: Setting) -> Design:
         problem, model, design = self.problem, self.identified.model, self.design
@@ -96,7 +98,9 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
     tracking = np.array([each.weight * each.track for each in problem.outputs])
     moves = _moves(whole, changes.max(axis=0), LARGEST_MOVES[0])
     settling = responses.large_step(places.typical, tracking, Actuators(ends[0], ends[1], moves))
-    horizon = _horizon(problem, model, tracking, settling)
+    dead = cells.dead_times(model, inputs)
+    pace = int(np.clip(settling, dead.max() + SHORTEST_HORIZON, dead.max() + LONGEST_HORIZON))
+    horizon = _horizon(problem, dead, tracking, problem.control.horizon or pace)
     bounds = margins.stated_bounds(problem, model)
     first = responses.first_moved(places.typical, cells.first_response(model, inputs))
     spare = responses.spare(places.typical, tables.tracked(problem), horizon.steps)
@@ -114,6 +118,7 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
         travel=changes.mean(axis=0) + 1e-9,
         drift_tolerance=np.full((len(problem.outputs), inputs), FAR),
         plausible=_not_yet(),
+        pace=pace,
     )
     kicks = responses.kicks(model, inputs, windows[:, -1])
     outlier = replay.outlier_size(problem, design, data, kicks @ loads)
@@ -128,7 +133,8 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
         plausible=plausible(identified, data, whole.high - whole.low),
     )
     idle = feasibility.idle_inputs(problem, design, data)
-    return Draft(problem, identified, design, places, changes.max(axis=0), idle, settling)
+    poor = misfit(data) / len(problem.outputs)
+    return Draft(problem, identified, design, places, changes.max(axis=0), idle, settling, poor)
 
 
 def _not_yet() -> Plausible:
@@ -141,10 +147,8 @@ def _moves(whole: Actuators, logged: Floats, factor: float) -> Floats:
     return np.minimum(np.minimum(factor * logged + 1e-9, whole.rate), whole.high - whole.low)
 
 
-def _horizon(problem: Problem, model: Model, tracking: Floats, settling: int) -> Horizon:
-    dead, inputs = cells.dead_times(model, len(problem.inputs)), len(problem.inputs)
-    needed = int(np.clip(settling, dead.max() + SHORTEST_HORIZON, dead.max() + LONGEST_HORIZON))
-    steps = problem.control.horizon or needed
+def _horizon(problem: Problem, dead: Ints, tracking: Floats, steps: int) -> Horizon:
+    inputs = len(problem.inputs)
     lengths = np.maximum(steps - dead - 1, 1)
     count = min(max(11 - 2 * inputs, 5), int(lengths.min()))
     return Horizon(

@@ -89,9 +89,14 @@ def _from_drafts(
     samples: int | None,
     visited: Callable[[Model, Design], Labels] | None,
 ) -> Stored:
-    problem, plants = drafts[0].problem, drafts[0].design.plausible
-    # All models meet the same plants, from the same equilibria.
-    drafts = [replace(x, design=replace(x.design, plausible=plants, rests=rests)) for x in drafts]
+    problem, first = drafts[0].problem, drafts[0].design
+    # All models meet the same plants and references, from the same equilibria.
+    drafts = [
+        replace(
+            x, design=replace(x.design, plausible=first.plausible, rests=rests, pace=first.pace)
+        )
+        for x in drafts
+    ]
     drafts = [x for x in drafts if not contradiction(problem, x.identified)] or drafts
     best, trials = calibration.choose(drafts, seed)
     identified, model = drafts[best.draft].identified, drafts[best.draft].identified.model

@@ -89,8 +89,12 @@ def pose(c: Constants, s: State, use: int) -> None:
     for i in range(p.size):
         k, j = p.knots[i] + 1, p.owners[i]
         s.plan[i] = old[p.left[k, j]] + p.share[k, j] * (old[p.right[k, j]] - old[p.left[k, j]])
-        h.low[i] = max(h.low[i], min(c.covered[0, c.outputs + j], s.lately[j]) - p.leeway[j])
-        h.high[i] = min(h.high[i], max(c.covered[1, c.outputs + j], s.lately[j]) + p.leeway[j])
+        # What acts is the input and its load. So an input may leave the log to cancel a load.
+        load = s.estimate.mean[c.filter.loads[j]]
+        lowest = min(c.covered[0, c.outputs + j] - max(load, 0.0), s.lately[j])
+        highest = max(c.covered[1, c.outputs + j] - min(load, 0.0), s.lately[j])
+        h.low[i] = max(h.low[i], lowest - p.leeway[j])
+        h.high[i] = min(h.high[i], highest + p.leeway[j])
         # An input that is outside already may stay there, so that the bounds never conflict.
         last = s.estimate.history[c.now - 1, c.outputs + j]
         last = min(max(last, c.actuators.low[j]), c.actuators.high[j])
