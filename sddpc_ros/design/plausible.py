@@ -32,6 +32,9 @@ class Plausible:
     """Rows: how far down and up the log reaches along each axis."""
     gains: Floats
     """Rows: the lowest and the highest factor on each input's effect."""
+    bends: Floats
+    """The factor by which each input's effect varies within the log, in the straightest candidate.
+    Beyond the log it may vary by as much again."""
     lags: Floats
     """The longest further lag of each input, in samples."""
     dead_bands: Floats

@@ -88,6 +88,8 @@ RULED_OUT = 0.06
 of three standard deviations, if a log holds some 150 independent windows."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
+MOST_BEND = 1.8
+"""The most by which an input is taken to be stronger or weaker beyond the log than within it."""
 MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
 LOGGED_SPREAD = 3.0

@@ -23,6 +23,7 @@ from sddpc_ros.design.tuning import (
     FINEST_SENSOR,
     LEAST_GAIN_CHANGE,
     LOGGED_SPREAD,
+    MOST_BEND,
     MOST_DEAD_BAND,
     MOST_GAIN_CHANGE,
     MOST_LAG,
@@ -99,18 +100,23 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(regressors.T)))
     half = LOGGED_SPREAD * np.sqrt(variances.clip(0))
 
-    def candidate(of: Model, kind: int) -> Candidate:
-        slopes = of.linearise(deep[:: len(deep) // 500 + 1].transpose(0, 2, 1)[:, -of.depth - 1 :])
+    some = deep[:: len(deep) // 500 + 1].transpose(0, 2, 1)
+    slopes = [x.linearise(some[:, -x.depth - 1 :]) for x in (*folds, *rivals)]
+    effects = [np.abs(x[..., outputs : outputs + inputs]).sum(axis=(1, 2)) + 1e-12 for x in slopes]
+    weak, strong = np.quantile(effects, [0.02, 0.98], axis=1)
+
+    def candidate(of: Model, kind: int, slopes: Floats) -> Candidate:
         deeper = np.pad(slopes.mean(axis=0), ((0, 0), (0, depth - of.depth), (0, 0)))
         return Candidate(of, kind, deeper[:, terms[:, 1], terms[:, 0]])
 
     kinds = [0] * len(folds) + list(range(1, len(rivals) + 1))
     return Plausible(
-        candidates=tuple(map(candidate, (*folds, *rivals), kinds)),
+        candidates=tuple(map(candidate, (*folds, *rivals), kinds, slopes)),
         terms=terms,
         axes=axes,
         ends=regressors.mean(axis=0) @ axes + np.array([-half, half]),
         gains=np.array([np.minimum(gains[0], 1 / least), np.maximum(gains[1], least)]),
+        bends=np.minimum((strong / weak).min(axis=0), MOST_BEND),
         lags=largest(lagged, np.full(inputs, MOST_LAG)),
         dead_bands=largest(with_backlash, MOST_DEAD_BAND * ranges),
         residuals=residuals,

@@ -109,6 +109,7 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "travel": (d.travel, (m,)),
         "drift_tolerance": (d.drift_tolerance, (p, m)),
         "gains": (d.plausible.gains, (2, m)),
+        "bends": (d.plausible.bends, (m,)),
         "lags": (d.plausible.lags, (m,)),
         "dead_bands": (d.plausible.dead_bands, (m,)),
         "residuals": (d.plausible.residuals, (_rows(d.plausible.residuals), rows, p)),

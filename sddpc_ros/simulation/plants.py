@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import BLENDED, LEAST_GAIN_CHANGE
+from sddpc_ros.design.tuning import BLENDED, LEAST_GAIN_CHANGE, LOGGED_SPREAD
 from sddpc_ros.model.narx import Model
 
 RUNAWAY = 100.0
@@ -20,7 +20,9 @@ class Plants:
     makes that an equilibrium of its own.
 
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
-    alone, so together they lie in the ellipsoid with those half axes.
+    alone, so together they lie in the ellipsoid with those half axes. Beyond the logged inputs, the
+    gain changes again, on each side. Most plants lie at the ends of these changes, so that a hundred
+    runs meet the worst.
 
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
@@ -54,6 +56,8 @@ class Plants:
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
         self._gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
+        self._known = design.covered[:, self._inputs].clip(-LOGGED_SPREAD, LOGGED_SPREAD)
+        self._bends = logged.bends ** rng.uniform(-3, 3, (2, count, inputs)).clip(-1, 1) - 1
         lags = shares[:, inputs, None].clip(0) * logged.lags
         self._poles = lags / (1 + lags)
         self._bands = shares[:, inputs + 1, None].clip(0) * logged.dead_bands
@@ -79,7 +83,9 @@ class Plants:
         logged, window = self._logged, self._window
         self._position = self._position.clip(inputs - self._bands, inputs + self._bands)
         self._lagged = self._position + self._poles * (self._lagged - self._position)
-        acting = self._resting + self._gains * (self._lagged - self._resting) + loads
+        beyond = self._lagged - self._lagged.clip(*self._known)
+        bent = self._lagged + beyond * np.where(beyond < 0, *self._bends)
+        acting = self._resting + self._gains * (bent - self._resting) + loads
         window[:, :-1] = window[:, 1:]
         window[:, -1] = np.hstack([self.outputs, acting, self.disturbances])
         before, self._regressors = self._regressors, window[self._cells]

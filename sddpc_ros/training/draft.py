@@ -140,7 +140,7 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
 def _not_yet() -> Plausible:
     """Stands in while the estimator cleans the data from which the true one is made."""
     none = np.zeros(0)
-    return Plausible((), np.zeros(0, np.int64), *[none] * 9)
+    return Plausible((), np.zeros(0, np.int64), *[none] * 10)
 
 
 def _moves(whole: Actuators, logged: Floats, factor: float) -> Floats:
