@@ -33,8 +33,8 @@ class Plausible:
     gains: Floats
     """Rows: the lowest and the highest factor on each input's effect."""
     bends: Floats
-    """The factor by which each input's effect varies within the log, in the straightest candidate.
-    Beyond the log it may vary by as much again."""
+    """The factor by which each input's effect may change beyond the log, which it may leave by a
+    span: the square of its change within the log, in the straightest candidate."""
     lags: Floats
     """The longest further lag of each input, in samples."""
     dead_bands: Floats

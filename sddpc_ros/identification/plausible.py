@@ -116,7 +116,7 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         axes=axes,
         ends=regressors.mean(axis=0) @ axes + np.array([-half, half]),
         gains=np.array([np.minimum(gains[0], 1 / least), np.maximum(gains[1], least)]),
-        bends=np.minimum((strong / weak).min(axis=0), MOST_BEND),
+        bends=np.minimum((strong / weak).min(axis=0) ** 2, MOST_BEND),
         lags=largest(lagged, np.full(inputs, MOST_LAG)),
         dead_bands=largest(with_backlash, MOST_DEAD_BAND * ranges),
         residuals=residuals,
