@@ -115,7 +115,7 @@ LOAD_WALKS = (1.0, 10.0)
 """Tried in turn, as multiples of the variance that the log shows. A log seldom holds a change of
 load, and the faster estimator is taken where it costs little travel and margin."""
 PROPOSAL_MOVES = (1.0, 0.25, 0.06)
-"""Of the largest moves, tried in turn for proposals, which need not be as gentle as the NMPC's plans."""
+"""Of the largest moves, tried in turn for proposals, which may be far rougher than any plan."""
 SETTLED_SHARE = 0.25
 """The part of the score that is the error at rest. The remainder is the whole error."""
 SPENDING_PRICE = 3.0 / ECONOMY
@@ -125,7 +125,7 @@ TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.005
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
 HASTE_PRICE = 0.015
-"""On the logarithm of each part of a setting. Of two settings that do alike, the gentler is the safer."""
+"""On the logarithm of each part of a setting. Of two that do alike, the gentler is the safer."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""

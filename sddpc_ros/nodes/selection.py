@@ -72,7 +72,7 @@ class Selection:
             return proposal
         fault = "is late or absent" if proposal is None else "lacks a finite value for an input"
         cover = (
-            "the monitor brings the plant to rest"
+            "the backup law drives, to the nearest rest"
             if proposals is self._policy
             else "the policy drives"
         )

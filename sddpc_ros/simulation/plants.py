@@ -21,8 +21,8 @@ class Plants:
 
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes. Beyond the logged inputs, the
-    gain changes again, on each side. Most plants lie at the ends of these changes, so that a hundred
-    runs meet the worst.
+    gain changes again, on each side. Most plants lie at the ends of these changes, so that a
+    hundred runs meet the worst.
 
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
