@@ -53,6 +53,8 @@ class Horizon:
     """λ for each input."""
     decay: float
     """γ₀"""
+    proposal_decay: float = 0.0
+    """γ₀ of the safety filter, where that is faster: a slow one would hold back sound proposals."""
 
     @property
     def gaps(self) -> Floats:

@@ -53,8 +53,8 @@ def _of_training(training: Training, of_model: list[Finding]) -> Verdict:
     if not check.passed:
         advice = "Do not run it on a plant. The section Verification says where it failed."
         return Verdict("Not verified", advice, "bad", findings)
-    scope = "The real plant keeps its limits only as far as the model and its margins describe it."
-    return Verdict("Verified on the learned model", scope, "good", findings)
+    scope = "The real plant keeps its limits only as far as it is like one of them."
+    return Verdict("Verified on plants that the log cannot rule out", scope, "good", findings)
 
 
 def with_run(verdict: Verdict, problem: Problem, run: Run) -> Verdict:

@@ -217,6 +217,7 @@ def _planner(problem: Problem, model: Model, design: Design) -> Planner:
         leeway=allowed.leeway,
         spans=spans[len(low) : len(low) + inputs],
         filter_unit=horizon.moves.min(keepdims=True),
+        proposal_decay=np.array([max(horizon.decay, horizon.proposal_decay)]),
         proposal_moves=allowed.moves[PROPOSED],
         target_low=np.maximum(low, reach[0])[followed],
         target_high=np.minimum(high, reach[1])[followed],

@@ -165,7 +165,7 @@ def _with_own_margins(problem: Problem, design: Design, excess: Floats, floor: F
 
 
 def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> Design:
-    """With the margins of its own plans, and the largest moves and the margins of proposals."""
+    """With the margins of its own plans, and the moves, decay rate and margins of proposals."""
     floor = margins.least(problem, model, design)
 
     def worst(cases: list[tuple[Design, int, int]], stream: int) -> list[Floats]:
@@ -180,6 +180,9 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
         return replace(design, inputs=replace(design.inputs, moves=moves))
 
     options = [for_proposals(share) for share in PROPOSAL_MOVES]
+    if design.horizon.decay < DECAY_RATES[1]:
+        faster = replace(design.horizon, proposal_decay=DECAY_RATES[1])
+        options.insert(0, replace(options[0], horizon=faster))
     found = worst([(each, PROPOSED, 0) for each in options], 2)
     options = [margins.adjusted(x, e, floor) for x, e in zip(options, found, strict=True)]
     taken = np.array([(x.limits.margins[PROPOSED] / ways(x)).max() for x in options])

@@ -12,6 +12,7 @@ from node_probe import ERROR, OK, WARN
 from node_rig import PENDULUM, PERIOD, Rig
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 
+import sddpc_ros
 from sddpc_ros import stored
 from sddpc_ros.msg import Preview
 from sddpc_ros.nodes.rows import Source
@@ -97,14 +98,18 @@ def test_a_new_file_takes_over_without_a_bump_and_an_unfit_one_is_refused(rig, t
         answer = rig.probe.call(GetParameters, f"{node}/get_parameters", request)
         return answer.values[0].string_value
 
-    usual, count = np.abs(rig.forces).max(), len(rig.rows)
+    count = len(rig.rows)
     for asked, other in (("controller", "monitor"), ("monitor", "controller")):
         new = str(shutil.copy(PENDULUM, tmp_path / f"for_{asked}.sddpc"))
         assert rig.probe.set(asked, "controller", new).successful
         rig.probe.until(lambda other=other, new=new: rig.run(5) and running(other) == new)
     rig.run(10)
     assert {row.source for row in rig.rows[count:]} == {Source.PROPOSAL}
-    assert np.abs(rig.forces[50:]).max() <= usual
+    rows = [row for row in rig.rows if row.epoch == rig.rows[-1].epoch]
+    unbroken = sddpc_ros.load(PENDULUM)
+    unbroken.reset(rows[0].measured, rows[0].applied)
+    apart = [unbroken.step(x.measured, x.reference, applied=x.applied).u - x.command for x in rows]
+    assert np.abs(apart[count - len(rig.rows) :]).max() < 2.0
     assert rig.inside_limits()
 
 

@@ -92,6 +92,7 @@ class Planner:
     """Of the logged inputs."""
     filter_unit: Floats
     """The move weight, of which the safety filter's weights are multiples."""
+    proposal_decay: Floats
     proposal_moves: Floats
     target_low: Floats
     target_high: Floats

@@ -84,6 +84,7 @@ def pose(c: Constants, s: State, use: int) -> None:
         h.reach[c.inputs :] *= 1.0 - BRAKING_RESERVE
         h.low += p.reserve
         h.high -= p.reserve
+        h.low[-1] = p.proposal_decay[0]
     h.margins *= 1.0 + math.sqrt(apart @ apart)
     old = s.plan.copy()
     for i in range(p.size):

@@ -183,7 +183,7 @@ def decide(c: Constants, s: State) -> int:
     """The controller's own input. Without the correction, it is the policy's, as a proposal."""
     if s.port.options[CORRECTION] == 1:
         _track(c, s, TRACK)
-        s.stopping = 0
+        s.twin_plan[:], s.stopping = s.plan, 0
         return _release_plan(c, s, 0)
     learned = np.zeros(len(s.plan))
     policy.features(c, s, corrected=False)
@@ -220,7 +220,6 @@ def decide_as_gate(c: Constants, s: State) -> int:
     offered, fallback, stopping = s.port.proposal.copy(), s.plan.copy(), s.stopping
     s.plan[:] = s.twin_plan
     status = decide(c, s)
-    s.twin_plan[:] = s.plan
     apart = abs(s.port.applied - offered) / c.scale[c.outputs : c.outputs + c.inputs]
     if apart.sum() < _RECOGNISED:
         return status
