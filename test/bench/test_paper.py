@@ -96,15 +96,16 @@ def test_tracking_is_scored_against_the_reference_clipped_to_the_limit(engine):
 def test_the_papers_short_horizon_leads_the_pendulum_the_right_way():
     pendulum = sddpc_ros.load(config_folder() / "pendulum.sddpc")
     stored = controllers.with_horizon(pendulum, 4, samples=1500, seed=0)
-    (run,) = controllers.runs(stored, [controllers.ONLINE], seed=0).values()
+    runs = [controllers.runs(stored, [controllers.ONLINE], n)[controllers.ONLINE] for n in range(8)]
+    position = np.mean([run.true_outputs[:, 0] for run in runs], axis=0)  # Jolts average out.
     assert stored.design.horizon.steps == 4
-    assert run.samples_past_a_limit(stored.problem) == 0
+    assert not any(run.samples_past_a_limit(stored.problem) for run in runs)
     # The references of ±0.4 m are clipped to the margins, which training measures anew.
     model = stored.identified.model
     low, high = model.mean[0] + model.scale[0] * np.array(stored.design.limits.targets())[:, 0]
     assert low < -0.2 and high > 0.2
-    assert run.true_outputs[60:90, 0].mean() == pytest.approx(high, abs=0.07)
-    assert run.true_outputs[160:190, 0].mean() == pytest.approx(low, abs=0.07)
+    assert position[60:90].mean() == pytest.approx(high, abs=0.07)
+    assert position[160:190].mean() == pytest.approx(low, abs=0.07)
 
 
 def test_the_docs_show_the_tables_of_the_stored_results():
