@@ -1,5 +1,6 @@
 """The compiled step against the same kernel run as Python, and the ways into it."""
 
+import shutil
 from dataclasses import dataclass
 
 import casadi as ca
@@ -20,8 +21,9 @@ from sddpc_ros.shipped import config_folder
 
 def load(name):
     controller = sddpc_ros.load(config_folder() / f"{name}.sddpc")
-    if not controller.engine.compiled:
+    if not any(map(shutil.which, ("cc", "gcc", "clang"))):
         pytest.skip("there is no C compiler")
+    assert controller.engine.compiled
     return controller
 
 

@@ -99,7 +99,7 @@ class Body:
         return self._reduced(vector, "({} + {})", "total") if vector.shape[0] else _zeros(vector)
 
     def largest(self, vector: Value) -> Value:
-        return self._reduced(vector, "larger({}, {})", "largest")
+        return self._reduced(vector, "maximum({}, {})", "largest")
 
     def _reduced(self, vector: Value, pair: str, name: str) -> Value:
         """Short runs are written out as trees, whose branches a processor works on at once."""

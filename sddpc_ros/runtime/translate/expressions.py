@@ -1,6 +1,7 @@
 """Python expressions to C."""
 
 import ast
+import inspect
 import math
 import operator
 from collections.abc import Callable
@@ -16,13 +17,14 @@ from sddpc_ros.runtime.translate.values import (
     Group,
     TranslationError,
     Value,
+    as_real,
     elementwise,
     indexed,
     literal,
     scalar,
 )
 
-OPERATORS: dict[type, tuple[str, Callable[[Any, Any], Any]]] = {
+_OPERATORS: dict[type, tuple[str, Callable[[Any, Any], Any]]] = {
     ast.Add: ("+", operator.add),
     ast.Sub: ("-", operator.sub),
     ast.Mult: ("*", operator.mul),
@@ -42,10 +44,11 @@ _ELEMENTWISE: dict[Any, str] = {
     min: "smaller({}, {})",
     math.sqrt: "real_sqrt({})",
     np.exp: "real_exp({})",
-    np.maximum: "larger({}, {})",
-    np.minimum: "smaller({}, {})",
-    np.clip: "smaller(larger({}, {}), {})",
+    np.maximum: "maximum({}, {})",
+    np.minimum: "minimum({}, {})",
+    np.clip: "minimum(maximum({}, {}), {})",
 }
+_BUILT_IN = {"abs": abs, "max": max, "min": min, "len": len}
 
 
 class Expressions(ast.NodeVisitor):
@@ -57,7 +60,7 @@ class Expressions(ast.NodeVisitor):
         self._namespace = namespace
         self._tables = tables
 
-    def call(self, function: Any, arguments: list[Any]) -> Any:
+    def call(self, function: Any, arguments: list[Any], named: dict[str, Any]) -> Any:
         """Call another function of the kernel."""
         raise NotImplementedError
 
@@ -70,7 +73,8 @@ class Expressions(ast.NodeVisitor):
     def visit_Name(self, node: ast.Name) -> Any:
         if node.id in self.scope:
             return self.scope[node.id]
-        return _outside({"abs": abs, "max": max, "min": min, **self._namespace}[node.id])
+        known = _BUILT_IN | self._namespace
+        return _outside(known[node.id]) if node.id in known else self.generic_visit(node)
 
     def visit_Attribute(self, node: ast.Attribute) -> Any:
         owner = self.visit(node.value)
@@ -88,6 +92,8 @@ class Expressions(ast.NodeVisitor):
     def visit_Subscript(self, node: ast.Subscript) -> Value:
         array = self.visit(node.value)
         keys = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+        if not isinstance(array, Value) or len(keys) > len(array.shape):
+            self.generic_visit(node)
         return indexed(array, [self._key(k, n) for k, n in zip(keys, array.shape, strict=False)])
 
     def _key(self, node: ast.expr, size: int) -> Value | tuple[Value, int]:
@@ -96,14 +102,16 @@ class Expressions(ast.NodeVisitor):
             return literal(key.known + size) if key.known is not None and key.known < 0 else key
         start = self.visit(node.lower) if node.lower else literal(0)
         stop = self.visit(node.upper) if node.upper else literal(size)
-        if start.known is None or stop.known is None:
-            raise TranslationError("a slice needs constant ends")
-        return start, len(range(size)[start.known : stop.known])
+        if start.known is None or stop.known is None or node.step:
+            raise TranslationError("a slice needs constant ends, and no step")
+        taken = range(size)[start.known : stop.known]
+        return literal(taken.start), len(taken)
 
     def _binary(self, sign: ast.AST, left: Value, right: Value, kind: str | None) -> Value:
-        symbol, evaluate = OPERATORS[type(sign)]
+        symbol, evaluate = operator_of(sign)
         if left.known is not None and right.known is not None:
             return literal(evaluate(left.known, right.known))
+        left = as_real(left) if symbol == "/" else left
         return elementwise(f"({{}} {symbol} {{}})", left, right, kind=kind)
 
     def visit_BinOp(self, node: ast.BinOp) -> Value:
@@ -115,10 +123,14 @@ class Expressions(ast.NodeVisitor):
         return self._binary(node.op, left, right, None)
 
     def visit_Compare(self, node: ast.Compare) -> Value:
+        if len(node.ops) > 1:
+            self.generic_visit(node)
         (sign,), (right,) = node.ops, node.comparators
         return self._binary(sign, self.visit(node.left), self.visit(right), INT)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> Value:
+        if not isinstance(node.op, ast.USub | ast.Not):
+            self.generic_visit(node)
         value, negate = self.visit(node.operand), isinstance(node.op, ast.USub)
         if value.known is not None:
             return literal(-value.known if negate else not value.known)
@@ -128,6 +140,8 @@ class Expressions(ast.NodeVisitor):
         either = isinstance(node.op, ast.Or)
         texts = []
         for value in map(self.visit, node.values):
+            if value.kind == REAL:
+                raise TranslationError("`and` and `or` take truth values, not real numbers")
             if value.known is None:
                 texts.append(value.text)
             elif bool(value.known) == either:
@@ -142,23 +156,37 @@ class Expressions(ast.NodeVisitor):
         return elementwise("({} ? {} : {})", test, yes, no)
 
     def visit_Call(self, node: ast.Call) -> Any:
-        arguments = [self.visit(a) for a in [*node.args, *(k.value for k in node.keywords)]]
-        if isinstance(node.func, ast.Name) and node.func.id == "len":
-            return literal(arguments[0].shape[0])
         methods = {"copy": self.body.stored, "sum": self.body.total, "max": self.body.largest}
         if isinstance(node.func, ast.Attribute) and node.func.attr in methods:
-            result = methods[node.func.attr](self.visit(node.func.value))  # type: ignore[operator]
+            owner, method = self.visit(node.func.value), node.func.attr
+            plain = isinstance(owner, Value) and not (node.args or node.keywords)
+            if not plain or (method != "copy" and len(owner.shape) != 1):
+                self.generic_visit(node)
+            result = methods[method](owner)  # type: ignore[operator]
             return Value(result.kind, result.shape, result.at)
-        function = self.visit(node.func)
-        if function in _ELEMENTWISE:
+        function, arguments = self.visit(node.func), [self.visit(each) for each in node.args]
+        count = -1 if node.keywords else len(arguments)
+        if function in _ELEMENTWISE and count == _ELEMENTWISE[function].count("{}"):
             return elementwise(_ELEMENTWISE[function], *arguments, kind=REAL)
-        if function is np.zeros:
+        if function is len and count == 1:
+            return literal(arguments[0].shape[0])
+        if function is np.zeros and count == 1 and arguments[0].known is not None:
             return Value(REAL, (arguments[0].known,), lambda _: "(real)0")
-        if function is np.outer:
+        if function is np.outer and count == 2:
             left, right = arguments
             shape = left.shape + right.shape
             return Value(REAL, shape, lambda i: f"({left.at(i[:1])} * {right.at(i[1:])})")
-        return self.call(function, arguments)
+        if not inspect.isfunction(function) or function.__module__.startswith("numpy"):
+            self.generic_visit(node)
+        named = {str(each.arg): self.visit(each.value) for each in node.keywords}
+        return self.call(function, arguments, named)
+
+
+def operator_of(sign: ast.AST) -> tuple[str, Callable[[Any, Any], Any]]:
+    """In C, and in Python."""
+    if type(sign) not in _OPERATORS:
+        raise TranslationError(f"cannot translate the operator {type(sign).__name__}")
+    return _OPERATORS[type(sign)]
 
 
 def _outside(value: Any) -> Any:

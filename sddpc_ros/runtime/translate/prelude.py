@@ -41,6 +41,9 @@ def prelude(single: bool = False) -> str:
         f"typedef {kind} real;\n#define real_abs fabs{suffix}\n#define real_sqrt sqrt{suffix}\n"
         "static inline real larger(real a, real b) { return b > a ? b : a; }\n"
         "static inline real smaller(real a, real b) { return b < a ? b : a; }\n"
+        "/* These hand on a NaN in either place, as NumPy's do. */\n"
+        "static inline real maximum(real a, real b) { return b != b ? b : larger(a, b); }\n"
+        "static inline real minimum(real a, real b) { return b != b ? b : smaller(a, b); }\n"
         + _LANES
         + ("#define real_exp expf\n" if single else _exponential())
     )

@@ -5,10 +5,11 @@ import functools
 import inspect
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sddpc_ros.runtime.translate.expressions import OPERATORS, Expressions
+from sddpc_ros.runtime.translate.expressions import Expressions, operator_of
 from sddpc_ros.runtime.translate.layout import Field
 from sddpc_ros.runtime.translate.values import (
     INT,
@@ -16,6 +17,7 @@ from sddpc_ros.runtime.translate.values import (
     Group,
     TranslationError,
     Value,
+    as_real,
     scalar,
     variable,
 )
@@ -98,7 +100,11 @@ class _Function(Expressions):
         super().__init__(namespace, program.tables)
         self._program = program
 
-    def call(self, function: Any, arguments: list[Any]) -> Any:
+    def call(self, function: Any, arguments: list[Any], named: dict[str, Any]) -> Any:
+        try:
+            arguments = list(inspect.signature(function).bind(*arguments, **named).args)
+        except TypeError as error:
+            raise TranslationError(f"{function.__name__}: {error}") from None
         name, returns, passed = self._program.specialise(function, arguments)
         text = f"{name}({', '.join(passed)})"
         if returns == "void":
@@ -112,20 +118,29 @@ class _Function(Expressions):
                 if self.visit(node):
                     return True
             except TranslationError as error:
-                raise TranslationError(f"line {node.lineno}: {error}") from None
+                place = f"{self._namespace['__file__']}, line {node.lineno}"
+                raise TranslationError(f"{place}: {error}") from None
         return False
 
     def visit_Expr(self, node: ast.Expr) -> None:
         self.visit(node.value)
 
     def visit_Assign(self, node: ast.Assign) -> None:
-        (target,) = node.targets
+        target, *others = node.targets
+        if others:
+            self.generic_visit(node)
         if isinstance(target, ast.Tuple) and isinstance(node.value, ast.Tuple):
-            values = [self.visit(item) for item in node.value.elts]
-            for item, value in zip(target.elts, values, strict=True):
+            first, *later = (self.visit(item) for item in node.value.elts)
+            for item, value in zip(target.elts, [first, *map(self._now, later)], strict=True):
                 self._assign(item, value)
         else:
             self._assign(target, self.visit(node.value))
+
+    def _now(self, value: Any) -> Any:
+        """Evaluated before a later statement can change it. A view stays one, as in NumPy."""
+        if isinstance(value, Group) or value.known is not None or (value.shape and value.view):
+            return value
+        return replace(self.body.stored(value), view=False)
 
     def _assign(self, target: ast.expr, value: Value | Group) -> None:
         if not isinstance(target, ast.Name):
@@ -140,8 +155,9 @@ class _Function(Expressions):
             self.body.assign(self.scope[target.id], value)
 
     def visit_AugAssign(self, node: ast.AugAssign) -> None:
-        symbol = OPERATORS[type(node.op)][0]
-        self.body.assign(self.visit(node.target), self.visit(node.value), f"{symbol}=")
+        symbol, target = operator_of(node.op)[0], self.visit(node.target)
+        value = self.visit(node.value)
+        self.body.assign(target, as_real(value) if symbol == "/" else value, f"{symbol}=")
 
     def visit_If(self, node: ast.If) -> bool:
         test = self.visit(node.test)
@@ -156,13 +172,17 @@ class _Function(Expressions):
 
     def visit_For(self, node: ast.For) -> None:
         name, outer = ast.unparse(node.target), set(self.scope)
+        if node.orelse:
+            raise TranslationError("`for` takes no `else`")
         if not isinstance(node.iter, ast.Call):
             for item in self.items(self.visit(node.iter)):
                 self.scope[name] = item
                 self.statements(node.body)
             return
-        bounds = [self.visit(bound) for bound in node.iter.args]
-        if bounds[-1].known != 0:
+        if ast.unparse(node.iter.func) != "range" or len(node.iter.args) > 2:
+            raise TranslationError("`for` runs over a tuple, or a `range` with no step")
+        bounds = [self._now(self.visit(bound)) for bound in node.iter.args]
+        if len(bounds) > 1 or bounds[0].known != 0:
             i, start = self.body.fresh(name), bounds[0].text if len(bounds) > 1 else "0"
             self.scope[name] = scalar(INT, i)
             with self.body.block(f"for (int {i} = {start}; {i} < {bounds[-1].text}; {i}++)"):
