@@ -157,7 +157,8 @@ def contradiction(problem: Problem, identified: Identified) -> str | None:
         return None
     return (
         f"The log rules the model out: its errors are {np.exp(excess / 2):.2g} times those of "
-        f"{rival}. Correct the model, or train without it, from the log alone."
+        f"{rival}. If you gave the model, correct it or train without it. Otherwise set "
+        "model.dead_time or model.input_lags, or record quick steps of that input."
     )
 
 
