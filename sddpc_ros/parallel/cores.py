@@ -3,6 +3,7 @@
 import itertools
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Mapping
@@ -15,6 +16,8 @@ from sddpc_ros.parallel.job import Finished, Job, result_of, work
 _ATTEMPTS = 2
 _IDLE_SECONDS = 120
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_QUIET_TRACKER = "ignore:resource_tracker"
+"""After Ctrl-C, loky's tracker process may warn of semaphores that are gone already."""
 
 
 def run(jobs: Mapping[int, Job]) -> Finished:
@@ -43,6 +46,8 @@ def _in_pool(left: dict[int, Job], processes: int) -> Finished:
     """Takes each job out of `left` as it finishes, and returns early if a worker is lost."""
     from joblib.externals import loky
 
+    if _QUIET_TRACKER not in sys.warnoptions:
+        sys.warnoptions.append(_QUIET_TRACKER)
     pool = loky.get_reusable_executor(
         processes,
         timeout=_IDLE_SECONDS,
