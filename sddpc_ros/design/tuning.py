@@ -125,7 +125,8 @@ TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.005
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
 HASTE_PRICE = 0.015
-"""On the logarithm of each part of a setting. Of two that do alike, the gentler is the safer."""
+"""On the logarithms of move weight, decay, largest move and leeway. Of two settings that do alike,
+the gentler is the safer."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""

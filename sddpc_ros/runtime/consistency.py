@@ -47,10 +47,8 @@ def check_design(problem: Problem, model: Model, design: Design) -> None:
     _need(all(each.rate is None or each.rate > 0 for each in problem.inputs), "the input rates")
     _need(problem.sample_time > 0 and not problem.feedthrough, "the sample time")
     horizon = design.horizon
-    _need(
-        0 < horizon.steps <= MOST_STEPS and 0 < max(horizon.decay, horizon.proposal_decay) <= 1,
-        "the horizon and its decay",
-    )
+    _need(0 < horizon.steps <= MOST_STEPS and 0 < horizon.decay <= 1, "the horizon and its decay")
+    _need(0 <= horizon.proposal_decay <= 1, "the horizon and its decay for proposals")
     _need(0 < design.pace <= 2 * MOST_STEPS, "the pace and the horizon")
     for name, (array, shape) in _shapes(problem, model, design).items():
         _need(array.shape == shape, f"the shapes in `{name}`")

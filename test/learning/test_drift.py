@@ -46,3 +46,10 @@ def test_a_reset_lowers_the_flag(pendulum, make_rig):
 def test_tolerances_of_a_wrong_shape_are_refused(pendulum):
     with pytest.raises(ValueError, match="drift_tolerance"):
         replace(pendulum, design=replace(pendulum.design, drift_tolerance=np.ones(2)))
+
+
+@pytest.mark.parametrize(("own", "proposed"), [(-0.1, 0.2), (0.0, 0.2), (0.2, -0.1), (0.2, 1.1)])
+def test_each_decay_rate_is_checked_by_itself(pendulum, own, proposed):
+    horizon = replace(pendulum.design.horizon, decay=own, proposal_decay=proposed)
+    with pytest.raises(ValueError, match="its decay"):
+        replace(pendulum, design=replace(pendulum.design, horizon=horizon))
