@@ -19,8 +19,8 @@ from pathlib import Path
 import click
 import numpy as np
 
+from sddpc_ros.identification.identify import identify
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.model.identify import identify
 from sddpc_ros.model.prediction import predict
 from sddpc_ros.problem.spec import Input, ModelOptions, Output, Problem
 

@@ -23,8 +23,8 @@ from benchmarks.suite.table import Column
 from benchmarks.suite.training import trained
 from benchmarks.suite.yardstick import IPOPT
 from sddpc_ros.arrays import Floats
+from sddpc_ros.collection.collect import collect
 from sddpc_ros.files import write_text
-from sddpc_ros.plants.collect import collect
 from sddpc_ros.plants.pendulum import Pendulum
 
 CASE = CASES["pendulum"]
@@ -132,7 +132,7 @@ def offset(controller: Any, distance: float = 0.3, runs: int = 10) -> float:
 
 def step_times(controller: Any) -> tuple[float, float]:
     """The median whole step and the median IPOPT solve, in seconds, on the same measurements."""
-    from sddpc_ros.runtime.reference import ReferenceNmpc
+    from sddpc_ros.nmpc.reference import ReferenceNmpc
 
     nmpc, seen, ours, theirs = ReferenceNmpc(controller.stored), [], [], []
 

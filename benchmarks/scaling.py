@@ -15,8 +15,9 @@ import click
 import psutil
 from distributed import LocalCluster
 
-from sddpc_ros import parallel, stored
+from sddpc_ros import parallel
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 from sddpc_ros.training import labels, verification
 
 EMPTY_TASKS, TIMED_RUNS, REPEATS = 1000, 3000, 3

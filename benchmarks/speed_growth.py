@@ -15,13 +15,13 @@ from sddpc_ros.bench.speed import ours, plants
 from sddpc_ros.design.horizon import Terminal
 from sddpc_ros.design.plausible import Candidate
 from sddpc_ros.export.sources import state_bytes
+from sddpc_ros.model import cells
 from sddpc_ros.model.identified import Identified
-from sddpc_ros.nmpc import cells
 from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.stf.blend import Stf
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 USUAL_LOCAL_MODELS = 5
 

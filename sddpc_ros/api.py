@@ -9,17 +9,17 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sddpc_ros import stored as files
 from sddpc_ros.files import PathLike, check_output
-from sddpc_ros.loading import read_controller
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.storage import stored as files
+from sddpc_ros.training.loading import read_controller
 
 if TYPE_CHECKING:
     from sddpc_ros.arrays import Floats
+    from sddpc_ros.design.evidence import Verification
     from sddpc_ros.logs.recording import Recording
     from sddpc_ros.problem.spec import Problem
-    from sddpc_ros.runtime.evidence import Verification
-    from sddpc_ros.training.run import Run
+    from sddpc_ros.simulation.run import Run
 
 
 def load(
@@ -45,7 +45,7 @@ class LearnedModel:
     stored: files.Stored
 
     def __str__(self) -> str:
-        from sddpc_ros.model.verdict import verdict
+        from sddpc_ros.identification.diagnostics.verdict import verdict
 
         return verdict(self.stored.problem, self.stored.identified)
 
@@ -71,7 +71,7 @@ def identify(
     `problem` is a file or a mapping with the same keys. A log is a file, a mapping of columns, or
     an array with the columns inputs, outputs, disturbances; `logs` is one, or a list.
     """
-    from sddpc_ros.model.identify import identify as fit
+    from sddpc_ros.identification.identify import identify as fit
     from sddpc_ros.problem.file import read_problem
 
     _check_output(output, problem, logs)
@@ -96,8 +96,8 @@ def train(
     model or controller, what `identify` returned, or your own equations. Raises InfeasibleError
     where the task cannot be done.
     """
-    from sddpc_ros.plants.model_source import models_for
     from sddpc_ros.problem.file import read_problem, require_control
+    from sddpc_ros.training.model_source import models_for
     from sddpc_ros.training.train import train as fit
 
     _check_output(output, problem, logs, model)
@@ -142,7 +142,7 @@ def simulate(
     shipped plant of the problem, or else the learned model. `reference` is a file, or an array
     with one row a sample. `proposals`, one row a sample, are filtered in place of the policy.
     """
-    from sddpc_ros.plants import closed_loop
+    from sddpc_ros.simulation import closed_loop
 
     running = _controller(controller)
     plant = closed_loop.plant_for(running.stored, plant)

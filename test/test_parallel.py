@@ -14,12 +14,13 @@ import psutil
 import pytest
 from joblib.externals import loky
 
-from sddpc_ros import parallel, stored
+from sddpc_ros import parallel
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import cache_folder
 from sddpc_ros.parallel.job import jobs_for
 from sddpc_ros.parallel.kept import Kept
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 from sddpc_ros.training import labels
 
 PENDULUM = config_folder() / "pendulum.sddpc"

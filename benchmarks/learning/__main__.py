@@ -7,8 +7,8 @@ import click
 
 from benchmarks.learning import measures
 from benchmarks.learning.rigs import Change, Rig
-from sddpc_ros import stored
 from sddpc_ros.learning import resting
+from sddpc_ros.storage import stored
 
 PLANTS = ("pendulum", "engine", "drum", "servo", "four_tanks")
 QUICK = ("pendulum", "drum")

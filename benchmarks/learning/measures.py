@@ -14,12 +14,12 @@ import sddpc_ros
 from benchmarks.learning.rigs import Change, Rig
 from benchmarks.suite.training import trained
 from sddpc_ros import Status
+from sddpc_ros.collection.collect import collect
 from sddpc_ros.learning.need import Need
-from sddpc_ros.plants.collect import collect
+from sddpc_ros.nmpc.reference import make_nmpc
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.runtime import tables
-from sddpc_ros.runtime.reference import make_nmpc
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
 
 START, RAMP, AFTER, SCORED = 300, 1000, 1000, 800
 VISITS = 5

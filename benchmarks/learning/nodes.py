@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from sddpc_ros import stored
 from sddpc_ros.errors import InputError
-from sddpc_ros.nodes import graph, isolation
-from sddpc_ros.nodes.processes import ONE_THREAD, Processes
+from sddpc_ros.nodes.bringup import graph, isolation
+from sddpc_ros.nodes.bringup.processes import ONE_THREAD, Processes
+from sddpc_ros.storage import stored
 
 RATE, GAIN, KILLS = 10, 1.5, 5
 

@@ -12,8 +12,8 @@ from benchmarks.suite.cases import case_named
 from benchmarks.suite.equations import Fast
 from benchmarks.suite.training import trained
 from sddpc_ros.arrays import Floats
+from sddpc_ros.collection.collect import collect
 from sddpc_ros.plants import registry
-from sddpc_ros.plants.collect import collect
 from sddpc_ros.plants.engine import Engine
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.shipped import config_folder

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from sddpc_ros.nodes import graph, isolation
-from sddpc_ros.nodes.processes import ONE_THREAD, Processes
+from sddpc_ros.nodes.bringup import graph, isolation
+from sddpc_ros.nodes.bringup.processes import ONE_THREAD, Processes
 
 MEGABYTE = 1e6
 

@@ -11,14 +11,14 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 
-from sddpc_ros import stored
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes import graph
-from sddpc_ros.nodes.managed import Executor
-from sddpc_ros.nodes.processes import Processes
-from sddpc_ros.nodes.wire import Reader, Writer, any_publisher, any_subscriber
+from sddpc_ros.nodes.base.managed import Executor
+from sddpc_ros.nodes.bringup import graph
+from sddpc_ros.nodes.bringup.processes import Processes
+from sddpc_ros.nodes.transport.wire import Reader, Writer, any_publisher, any_subscriber
 from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 
 PENDULUM = config_folder() / "pendulum.sddpc"
 

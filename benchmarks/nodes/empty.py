@@ -11,8 +11,8 @@ import rclpy
 from rclpy.executors import ExternalShutdownException
 
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes.managed import Executor
-from sddpc_ros.nodes.wire import any_publisher, any_subscriber
+from sddpc_ros.nodes.base.managed import Executor
+from sddpc_ros.nodes.transport.wire import any_publisher, any_subscriber
 
 
 def main(kind: str) -> None:

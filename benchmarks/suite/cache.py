@@ -15,8 +15,8 @@ PLANTS = (
     "config/pendulum.yaml",
     "sddpc_ros/plants/equations.py",
     "sddpc_ros/plants/pendulum.py",
-    "sddpc_ros/plants/excitation.py",
-    "sddpc_ros/plants/forecast.py",
+    "sddpc_ros/collection/excitation.py",
+    "sddpc_ros/collection/forecast.py",
     *(
         f"benchmarks/suite/{name}.py"
         for name in ("case", "equations", "generator", "machines", "outside", "processes")

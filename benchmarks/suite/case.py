@@ -11,8 +11,8 @@ from scipy.linalg import solve_discrete_are
 from benchmarks.suite.cache import PLANTS, remembered
 from benchmarks.suite.equations import Equations, Fast
 from sddpc_ros.arrays import Floats
+from sddpc_ros.collection.collect import collect
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.plants.collect import collect
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.problem.spec import Problem
 

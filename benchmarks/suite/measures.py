@@ -108,7 +108,7 @@ def against_nmpc(case: Case, controller: Any, count: int = 3) -> tuple[float, fl
     Both run `count` reachable steps on the true plant with the same noise. The cost is the
     controller's own stage cost, with a minimised output counted from its lowest value in the log.
     """
-    from sddpc_ros.runtime.reference import ReferenceNmpc
+    from sddpc_ros.nmpc.reference import ReferenceNmpc
 
     stored, reference = controller.stored, scenarios.steps(case, count)
     horizon, scale = stored.design.horizon, stored.identified.model.scale

@@ -29,7 +29,7 @@ _PACKAGES = (
 )
 TRAINING = (
     "sddpc_ros/api.py",
-    "sddpc_ros/plants/model_source.py",
+    "sddpc_ros/training/model_source.py",
     *(f"sddpc_ros/{name}/**/*.py" for name in _PACKAGES),
 )
 

@@ -7,8 +7,8 @@ import click
 from sddpc_ros.bench.speed import plants
 from sddpc_ros.bench.speed.measure import PEERS, Measured, measure
 from sddpc_ros.cli.common import finish, json_option
+from sddpc_ros.codegen.compiler import CompilerError
 from sddpc_ros.errors import InputError
-from sddpc_ros.runtime.compiler import CompilerError
 
 
 @click.command("speed")

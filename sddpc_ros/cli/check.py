@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
-from sddpc_ros import loading, progress
+from sddpc_ros import messages, progress
 from sddpc_ros.cli.common import PATH, finish, json_option
 from sddpc_ros.cli.up import namespace_option, params_option
-from sddpc_ros.nodes import graph, messages
-from sddpc_ros.nodes.safe_input import SafeInput
+from sddpc_ros.nodes.bridge.safe_input import SafeInput
+from sddpc_ros.nodes.bringup import graph
+from sddpc_ros.training import loading
 
 
 @click.command("check")
@@ -20,8 +21,8 @@ def command(file: Path, params_file: Path | None, namespace: str, as_json: bool)
     """Check a live rig's topics against FILE, a problem or a controller. Commands nothing."""
     rig = graph.Rig.of(file, params_file, namespace)
     messages.require_ros()
-    from sddpc_ros.nodes.inspection import FAILED, Finding, Inspection
-    from sddpc_ros.nodes.tool import run_tool
+    from sddpc_ros.nodes.base.tool import run_tool
+    from sddpc_ros.nodes.commissioning.inspection import FAILED, Finding, Inspection
     from sddpc_ros.runtime.controller import Controller
 
     findings, region = [], {}

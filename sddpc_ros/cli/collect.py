@@ -7,17 +7,17 @@ import numpy as np
 
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
 from sddpc_ros.cli.up import namespace_option, params_option
+from sddpc_ros.collection.collect import collect, warn_if_poor
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import check_output
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.logs.write import write_log
-from sddpc_ros.nodes.collect import collect_live
-from sddpc_ros.nodes.graph import problem_in
+from sddpc_ros.nodes.bringup.graph import problem_in
+from sddpc_ros.nodes.commissioning.collect import collect_live
 from sddpc_ros.plants import registry
-from sddpc_ros.plants.collect import collect, warn_if_poor
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.training.run import margins
+from sddpc_ros.simulation.run import margins
 
 MOST_ROWS = 10_000_000
 

@@ -10,17 +10,17 @@ from pathlib import Path
 import click
 import numpy as np
 
-from sddpc_ros import api, progress
+from sddpc_ros import api, messages, progress
 from sddpc_ros.cli import train
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.files import check_output, replacing
-from sddpc_ros.nodes import graph, isolation, messages
-from sddpc_ros.nodes.processes import Processes
+from sddpc_ros.nodes.bringup import graph, isolation
+from sddpc_ros.nodes.bringup.processes import Processes
 from sddpc_ros.plants import registry
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime.controller import Controller
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
 
 FILES = ("problem.yaml", "log.csv", "controller.sddpc", "run.csv", "report.html")
 ROWS = {"pendulum": 3000, "engine": 27_000}
@@ -35,8 +35,8 @@ ROWS = {"pendulum": 3000, "engine": 27_000}
 @json_option
 def command(name: str, output: Path | None, seed: int, as_json: bool) -> None:
     """Record a simulated plant, learn and verify a controller, and run it on ROS 2 nodes."""
+    from sddpc_ros.collection.collect import collect
     from sddpc_ros.logs.write import write_log
-    from sddpc_ros.plants.collect import collect
     from sddpc_ros.problem.file import read_problem
     from sddpc_ros.report.build import write_report
     from sddpc_ros.report.runs import read_run, write_run

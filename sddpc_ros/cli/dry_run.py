@@ -5,13 +5,14 @@ from pathlib import Path
 import click
 import numpy as np
 
-from sddpc_ros import loading
+from sddpc_ros import messages
 from sddpc_ros.cli.common import PATH, finish, json_option
 from sddpc_ros.cli.up import namespace_option, params_option
 from sddpc_ros.files import check_output
-from sddpc_ros.nodes import graph, messages
-from sddpc_ros.nodes.rehearsal import Rehearsal
+from sddpc_ros.nodes.bringup import graph
+from sddpc_ros.nodes.commissioning.rehearsal import Rehearsal
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.training import loading
 
 
 @click.command("dry-run")
@@ -57,8 +58,8 @@ def command(
     else:
         rig = graph.Rig.of(file, params_file, namespace)
         messages.require_ros()
-        from sddpc_ros.nodes.dry_run import DryRun
-        from sddpc_ros.nodes.tool import run_tool
+        from sddpc_ros.nodes.base.tool import run_tool
+        from sddpc_ros.nodes.commissioning.dry_run import DryRun
 
         run_tool(DryRun, rig, rehearsal=rehearsal, reference=targets, rows=rows)
         if not rehearsal:

@@ -7,11 +7,11 @@ import click
 
 from sddpc_ros import api, progress
 from sddpc_ros.cli.common import PATH, finish, json_option
+from sddpc_ros.codegen.compiler import CompilerError
 from sddpc_ros.export import folder, sources
 from sddpc_ros.export.built import Built
 from sddpc_ros.export.check import Check, check
 from sddpc_ros.files import check_output
-from sddpc_ros.runtime.compiler import CompilerError
 
 
 @click.command("export")

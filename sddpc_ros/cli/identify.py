@@ -28,12 +28,12 @@ def command(
     Lags, dead times and the number of local models are chosen from the logs. The exit status is 1
     if the model diverges on held-out data, or predicts nothing.
     """
-    from sddpc_ros import stored
+    from sddpc_ros.identification.diagnostics import verdict
+    from sddpc_ros.identification.identify import identify
     from sddpc_ros.logs.formats.opening import files_of
     from sddpc_ros.logs.read import read_logs
-    from sddpc_ros.model import verdict
-    from sddpc_ros.model.identify import identify
     from sddpc_ros.problem.file import read_problem
+    from sddpc_ros.storage import stored
 
     check_output(output, [problem_file, *files_of(logs)])
     problem = read_problem(problem_file)

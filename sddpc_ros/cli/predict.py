@@ -37,12 +37,12 @@ def command(file: Path, log: Path, warmup: int, output: Path, as_json: bool) -> 
     """
     import numpy as np
 
-    from sddpc_ros import stored
+    from sddpc_ros.identification.diagnostics.concerns import run_concerns
     from sddpc_ros.logs.formats.opening import files_of
     from sddpc_ros.logs.read import read_logs
     from sddpc_ros.logs.write import sample_times, write_table
-    from sddpc_ros.model.concerns import run_concerns
     from sddpc_ros.model.prediction import predict
+    from sddpc_ros.storage import stored
 
     check_output(output, [file, *files_of([log])])
     contents = stored.read(file)

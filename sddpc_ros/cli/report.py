@@ -19,8 +19,8 @@ def command(file: Path, run_file: Path | None, output: Path | None, as_json: boo
 
     FILE is a model, a controller, or a run's CSV, such as a flight log.
     """
-    from sddpc_ros import loading
     from sddpc_ros.report import build, runs
+    from sddpc_ros.training import loading
 
     output = output or Path("report.html")
     check_output(output, [file, run_file or file])

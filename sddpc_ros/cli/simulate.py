@@ -9,11 +9,12 @@ import numpy as np
 from sddpc_ros import api
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
 from sddpc_ros.files import check_output
-from sddpc_ros.plants import closed_loop, registry
+from sddpc_ros.plants import registry
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report.runs import write_run
 from sddpc_ros.runtime.status import Status
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation import closed_loop
+from sddpc_ros.simulation.run import Run
 
 MOST_STEPS = 10_000_000
 NMPC_METHODS = ("rcbf", "tube")
@@ -64,7 +65,7 @@ def command(
     if output:
         check_output(output, [file, reference or file, plant.rpartition(":")[0] or file])
     if nmpc:
-        from sddpc_ros.runtime.reference import Driven, make_nmpc
+        from sddpc_ros.nmpc.reference import Driven, make_nmpc
 
         controller = Driven(controller, make_nmpc(stored, nmpc))
     simulated = closed_loop.plant_for(stored, plant, registry.parse_parameters(settings))

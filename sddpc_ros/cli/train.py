@@ -9,8 +9,8 @@ import click
 from sddpc_ros import api
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
 from sddpc_ros.cli.scale import scheduler_option
-from sddpc_ros.runtime.evidence import Training
-from sddpc_ros.stored import Stored
+from sddpc_ros.design.evidence import Training
+from sddpc_ros.storage.stored import Stored
 
 
 @click.command("train")

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import click
 
-from sddpc_ros import progress
+from sddpc_ros import messages, progress
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
-from sddpc_ros.nodes import graph, isolation, messages
-from sddpc_ros.nodes.parameters import NMPC_MODES
-from sddpc_ros.nodes.processes import STOP_SIGNALS, Processes
+from sddpc_ros.nodes.base.parameters import NMPC_MODES
+from sddpc_ros.nodes.bringup import graph, isolation
+from sddpc_ros.nodes.bringup.processes import STOP_SIGNALS, Processes
 
 namespace_option = click.option("--namespace", metavar="NS", default="", help="Of the whole loop.")
 params_option = click.option(

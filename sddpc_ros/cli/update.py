@@ -5,10 +5,12 @@ from pathlib import Path
 
 import click
 
-from sddpc_ros import loading, progress, stored
+from sddpc_ros import progress
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
 from sddpc_ros.cli.scale import scheduler_option
 from sddpc_ros.files import check_output
+from sddpc_ros.storage import stored
+from sddpc_ros.training import loading
 
 
 @click.command("update")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sddpc_ros.codegen.compiler import compile_library
 from sddpc_ros.export.sources import state_bytes
-from sddpc_ros.runtime.compiler import compile_library
 from sddpc_ros.runtime.controller import Controller, Result
 from sddpc_ros.runtime.status import Status
 

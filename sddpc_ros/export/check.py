@@ -8,9 +8,9 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.export.built import Built
 from sddpc_ros.export.examples import TOLERANCE
-from sddpc_ros.plants import closed_loop
 from sddpc_ros.runtime.controller import Controller
-from sddpc_ros.training.run import margins
+from sddpc_ros.simulation import closed_loop
+from sddpc_ros.simulation.run import margins
 
 _RUNS, _PREVIEW, _PROPOSALS = 12, 1, 2
 _MOST_DEPARTURE = 0.01

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.codegen.layout import initialiser
 from sddpc_ros.export.sources import wrapped
 from sddpc_ros.export.text import filled
-from sddpc_ros.plants import closed_loop
 from sddpc_ros.runtime.controller import Controller
-from sddpc_ros.runtime.translate.layout import initialiser
+from sddpc_ros.simulation import closed_loop
 
 TOLERANCE, SINGLE_TOLERANCE = 1e-9, 2e-2
 """As shares of each input's range. In single precision a close choice can fall the other way."""

@@ -6,6 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros import __version__
+from sddpc_ros.codegen import layout
+from sddpc_ros.codegen.prelude import prelude
+from sddpc_ros.codegen.program import Program
+from sddpc_ros.codegen.values import REAL
 from sddpc_ros.export.text import filled, quoted
 from sddpc_ros.problem.spec import Signal
 from sddpc_ros.runtime.controller import Controller
@@ -13,10 +17,6 @@ from sddpc_ros.runtime.kernel import step
 from sddpc_ros.runtime.kernel.constants import Actuators
 from sddpc_ros.runtime.kernel.state import new_state
 from sddpc_ros.runtime.status import Status
-from sddpc_ros.runtime.translate import layout
-from sddpc_ros.runtime.translate.prelude import prelude
-from sddpc_ros.runtime.translate.program import Program
-from sddpc_ros.runtime.translate.values import REAL
 
 _ENTRIES = (step.reset, step.observe, step.decide, step.decide_on_proposal)
 _VERDICTS = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.model.dataset import FOLDS
+from sddpc_ros.identification.dataset import FOLDS
 from sddpc_ros.model.identified import Fold, Identified
 from sddpc_ros.model.narx import Model, regressors_of
 

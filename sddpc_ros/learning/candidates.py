@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.identification.held_out import Stretch, stretches
+from sddpc_ros.identification.refit import refit
+from sddpc_ros.identification.streaming import StreamingModel
 from sddpc_ros.learning import episode, scaling
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.learning.judge import Comparison, Judge, last_part, warm_up
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.narx import Model
-from sddpc_ros.model.refit import refit
-from sddpc_ros.model.streaming import StreamingModel
 from sddpc_ros.stf.streaming import Options
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 NOTICED, CLEAR = 0.9, 0.75
 """The share of the squared error that a model may leave: after an alarm, and without one."""

@@ -13,7 +13,7 @@ from sddpc_ros.learning.versions import Versions
 from sddpc_ros.runtime.controller import Controller, Result
 from sddpc_ros.runtime.port import write
 from sddpc_ros.runtime.status import Status
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 _REPLAYED = 100
 

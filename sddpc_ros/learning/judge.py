@@ -12,7 +12,7 @@ from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.model.narx import Model
 from sddpc_ros.simulation.stepper import Stepper
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 _WARM_UP = 10
 _FEWEST_ROWS = 6

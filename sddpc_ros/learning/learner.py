@@ -10,7 +10,7 @@ from sddpc_ros.learning import episode, judge, update
 from sddpc_ros.learning.memory import PIECE, Memory
 from sddpc_ros.learning.versions import Versions, digest
 from sddpc_ros.runtime.status import Status
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 _FIRST_WAIT, _LONGEST_WAIT = 4, 3200
 _GROWTH = 1.5

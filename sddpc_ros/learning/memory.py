@@ -5,13 +5,13 @@ from collections import deque
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.learning import episode
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.model.dataset import Dataset
 from sddpc_ros.stf.blend import with_one
 from sddpc_ros.stf.stack import Stack
 from sddpc_ros.stf.whitening import Whitening
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 PIECE = 25
 """Samples are kept and dropped in pieces of at most this many."""

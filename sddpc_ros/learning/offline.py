@@ -12,7 +12,7 @@ from sddpc_ros.logs.recording import Recording
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.status import Status
 from sddpc_ros.simulation.stepper import Stepper
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 _MOST_ROWS = 6000
 _FEWEST_SCORED = 30

@@ -12,7 +12,7 @@ from sddpc_ros.model.narx import regressors_of
 from sddpc_ros.stf.recursive import Recursive
 from sddpc_ros.stf.streaming import Learner, Options
 from sddpc_ros.stf.whitening import Whitening
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 EXCITED, REST = 1500, 2000
 FORGETTING = 0.995

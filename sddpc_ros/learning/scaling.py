@@ -16,7 +16,7 @@ from sddpc_ros.learning.episode import Episode
 from sddpc_ros.learning.judge import Judge, tempered
 from sddpc_ros.model.narx import Model
 from sddpc_ros.stf.blend import Stf
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 WIDEST = 3.0
 """A gain further off than this factor is a fault, such as an input that no longer arrives."""

@@ -8,20 +8,20 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
+from sddpc_ros.design.history import Change
 from sddpc_ros.errors import InfeasibleError
+from sddpc_ros.identification.dataset import FOLDS
 from sddpc_ros.identification.held_out import stretches
 from sddpc_ros.learning import episode
 from sddpc_ros.learning.candidates import Candidate
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.learning.judge import Comparison, warm_up
 from sddpc_ros.learning.versions import digest
-from sddpc_ros.model.dataset import FOLDS
 from sddpc_ros.model.identified import Fold, Identified
 from sddpc_ros.model.narx import Model
-from sddpc_ros.runtime.history import Change
 from sddpc_ros.runtime.kernel import entries, step
 from sddpc_ros.simulation.stepper import Stepper
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 from sddpc_ros.training.labels import Labels
 from sddpc_ros.training.train import train
 

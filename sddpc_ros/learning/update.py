@@ -14,8 +14,8 @@ from sddpc_ros.learning.episode import Episode
 from sddpc_ros.learning.judge import Comparison, Judge
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime.status import Status
-from sddpc_ros.stored import Stored
-from sddpc_ros.training.run import margins
+from sddpc_ros.simulation.run import margins
+from sddpc_ros.storage.stored import Stored
 
 DRIFT, NEW_REGION, ROLLED_BACK = "drift", "new region", "rolled back"
 """How the reasons for a version begin."""

@@ -6,9 +6,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from sddpc_ros import stored as files
 from sddpc_ros.files import PathLike
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage import stored as files
+from sddpc_ros.storage.stored import Stored
 
 KEPT = 10
 _SUFFIX = ".versions"

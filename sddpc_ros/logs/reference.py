@@ -9,10 +9,10 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
 from sddpc_ros.logs import cells, limits
-from sddpc_ros.logs.clock import table_times
 from sddpc_ros.logs.formats.opening import open_log
-from sddpc_ros.logs.sampling import SLACK
 from sddpc_ros.logs.table import Column, Table, units_differ
+from sddpc_ros.logs.timebase.clock import table_times
+from sddpc_ros.logs.timebase.sampling import SLACK
 from sddpc_ros.problem.spec import Problem
 
 

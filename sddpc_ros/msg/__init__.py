@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from sddpc_ros.nodes import messages
+from sddpc_ros import messages
 
 Handover: Any
 Preview: Any

@@ -8,15 +8,22 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes import managed, parameters
-from sddpc_ros.nodes.graph import problem_in
-from sddpc_ros.nodes.health import ERROR, WARN, Timing
-from sddpc_ros.nodes.outlets import outlets
-from sddpc_ros.nodes.pace import Pace
-from sddpc_ros.nodes.safe_input import SafeInput
-from sddpc_ros.nodes.senders import Sender
-from sddpc_ros.nodes.sources import Sources
-from sddpc_ros.nodes.wire import SECOND, Reader, Writer, any_publisher, any_subscriber, flush
+from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base.health import ERROR, WARN, Timing
+from sddpc_ros.nodes.bridge.outlets import outlets
+from sddpc_ros.nodes.bridge.pace import Pace
+from sddpc_ros.nodes.bridge.safe_input import SafeInput
+from sddpc_ros.nodes.bridge.senders import Sender
+from sddpc_ros.nodes.bridge.sources import Sources
+from sddpc_ros.nodes.bringup.graph import problem_in
+from sddpc_ros.nodes.transport.wire import (
+    SECOND,
+    Reader,
+    Writer,
+    any_publisher,
+    any_subscriber,
+    flush,
+)
 
 
 class BridgeNode(managed.ManagedNode):

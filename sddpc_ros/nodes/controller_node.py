@@ -3,14 +3,14 @@
 from collections import deque
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nodes import managed, parameters
-from sddpc_ros.nodes.flight import FlightLog
-from sddpc_ros.nodes.follower import Follower
-from sddpc_ros.nodes.health import WARN
-from sddpc_ros.nodes.journal import guard_activity
-from sddpc_ros.nodes.rows import HISTORY, Row
+from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base.health import WARN
+from sddpc_ros.nodes.monitor.flight import FlightLog
+from sddpc_ros.nodes.monitor.journal import guard_activity
+from sddpc_ros.nodes.transport.follower import Follower
+from sddpc_ros.nodes.transport.rows import HISTORY, Row
 from sddpc_ros.runtime.controller import Controller
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 _SILENT = 5
 """Periods without a row after which the monitor is taken for dead."""

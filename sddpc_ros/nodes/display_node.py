@@ -12,11 +12,11 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from std_msgs.msg import Float64
 
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes import managed, parameters
-from sddpc_ros.nodes.handover import first_file
-from sddpc_ros.nodes.health import HARDWARE_ID
-from sddpc_ros.nodes.plots import SUMMARY, Curve, curves
-from sddpc_ros.nodes.wire import SECOND, Reader, any_publisher, any_subscriber, stamped
+from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base.health import HARDWARE_ID
+from sddpc_ros.nodes.display.plots import SUMMARY, Curve, curves
+from sddpc_ros.nodes.transport.handover import first_file
+from sddpc_ros.nodes.transport.wire import SECOND, Reader, any_publisher, any_subscriber, stamped
 
 _STALE = 3.0
 

@@ -7,10 +7,10 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sddpc_ros.nodes import graph, isolation
-from sddpc_ros.nodes.perspective import write_perspective
-from sddpc_ros.nodes.plots import SUMMARY
-from sddpc_ros.nodes.processes import ONE_THREAD
+from sddpc_ros.nodes.bringup import graph, isolation
+from sddpc_ros.nodes.bringup.processes import ONE_THREAD
+from sddpc_ros.nodes.display.perspective import write_perspective
+from sddpc_ros.nodes.display.plots import SUMMARY
 
 ARGUMENTS = {
     "controller": "The .sddpc file.",

@@ -9,18 +9,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sddpc_ros import loading
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import cache_folder
 from sddpc_ros.learning.learner import Learner
 from sddpc_ros.learning.versions import Versions, digest
 from sddpc_ros.msg import Handover, Signals
-from sddpc_ros.nodes import managed, parameters
-from sddpc_ros.nodes.handover import HANDOVER, REQUEST, first_file
-from sddpc_ros.nodes.health import WARN
-from sddpc_ros.nodes.rows import HISTORY, STATE, Row, RowLayout
-from sddpc_ros.nodes.wire import Reader, any_subscriber, latched, stamp_of
-from sddpc_ros.stored import Stored
+from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base.health import WARN
+from sddpc_ros.nodes.transport.handover import HANDOVER, REQUEST, first_file
+from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout
+from sddpc_ros.nodes.transport.wire import Reader, any_subscriber, latched, stamp_of
+from sddpc_ros.storage.stored import Stored
+from sddpc_ros.training import loading
 
 _QUEUED = 20_000
 _ANSWER = 120.0

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nodes import managed, parameters
-from sddpc_ros.nodes.arming import Arming
-from sddpc_ros.nodes.feed import Feed, Sample
-from sddpc_ros.nodes.health import WARN, Timing
-from sddpc_ros.nodes.proposals import SIMULATED_WAIT
-from sddpc_ros.nodes.rest import resting_inputs
-from sddpc_ros.nodes.rows import Source
-from sddpc_ros.nodes.selection import Selection
-from sddpc_ros.nodes.stamps import LATE
-from sddpc_ros.nodes.watch import Watch
-from sddpc_ros.nodes.wire import Writer, any_subscriber, flush
+from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base.health import WARN, Timing
+from sddpc_ros.nodes.monitor.arming import Arming
+from sddpc_ros.nodes.monitor.rest import resting_inputs
+from sddpc_ros.nodes.monitor.selection import Selection
+from sddpc_ros.nodes.monitor.watch import Watch
+from sddpc_ros.nodes.transport.feed import Feed, Sample
+from sddpc_ros.nodes.transport.proposals import SIMULATED_WAIT
+from sddpc_ros.nodes.transport.rows import Source
+from sddpc_ros.nodes.transport.stamps import LATE
+from sddpc_ros.nodes.transport.wire import Writer, any_subscriber, flush
 
 
 class MonitorNode(managed.ManagedNode):

@@ -4,12 +4,12 @@ import time
 from typing import Any
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nodes import managed, parameters
-from sddpc_ros.nodes.follower import Follower
-from sddpc_ros.nodes.health import WARN
-from sddpc_ros.nodes.proposals import SIMULATED_WAIT
-from sddpc_ros.runtime.reference import make_nmpc
-from sddpc_ros.stored import Stored
+from sddpc_ros.nmpc.reference import make_nmpc
+from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base.health import WARN
+from sddpc_ros.nodes.transport.follower import Follower
+from sddpc_ros.nodes.transport.proposals import SIMULATED_WAIT
+from sddpc_ros.storage.stored import Stored
 
 
 class NmpcNode(Follower):

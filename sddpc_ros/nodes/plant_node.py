@@ -12,14 +12,21 @@ from visualization_msgs.msg import MarkerArray
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes import managed, parameters
-from sddpc_ros.nodes.graph import problem_in
-from sddpc_ros.nodes.health import ERROR, Timing
-from sddpc_ros.nodes.markers import markers
-from sddpc_ros.nodes.proposals import SIMULATED_WAIT
-from sddpc_ros.nodes.rows import HISTORY, STATE, Row, RowLayout, as_run
-from sddpc_ros.nodes.safe_input import SafeInput
-from sddpc_ros.nodes.wire import SECOND, Reader, Writer, any_publisher, any_subscriber, latched
+from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base.health import ERROR, Timing
+from sddpc_ros.nodes.bridge.safe_input import SafeInput
+from sddpc_ros.nodes.bringup.graph import problem_in
+from sddpc_ros.nodes.display.markers import markers
+from sddpc_ros.nodes.transport.proposals import SIMULATED_WAIT
+from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout, as_run
+from sddpc_ros.nodes.transport.wire import (
+    SECOND,
+    Reader,
+    Writer,
+    any_publisher,
+    any_subscriber,
+    latched,
+)
 from sddpc_ros.plants import registry
 from sddpc_ros.plants.checked import CheckedPlant
 

@@ -9,7 +9,7 @@ import time
 import matplotlib
 import rclpy
 
-from sddpc_ros.nodes.plots import SUMMARY
+from sddpc_ros.nodes.display.plots import SUMMARY
 
 _PATIENCE = 30.0
 

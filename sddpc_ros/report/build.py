@@ -9,8 +9,8 @@ from sddpc_ros.files import PathLike, write_text
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report import learning_figures, model_figures, run_figures, training_figures, verdict
 from sddpc_ros.report.page import Section, Verdict, render
-from sddpc_ros.stored import Stored
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
+from sddpc_ros.storage.stored import Stored
 
 
 def write_report(path: PathLike, stored: Stored, run: Run | None = None) -> Verdict:

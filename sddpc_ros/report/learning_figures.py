@@ -3,7 +3,7 @@
 from sddpc_ros.learning import resting
 from sddpc_ros.report import plots
 from sddpc_ros.report.page import Section
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 
 
 def sections(stored: Stored) -> list[Section]:

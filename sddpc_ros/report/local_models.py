@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sddpc_ros.model import verdict
-from sddpc_ros.model.concerns import signals_in_order
-from sddpc_ros.model.dataset import Dataset
+from sddpc_ros.identification.dataset import Dataset
+from sddpc_ros.identification.diagnostics import verdict
+from sddpc_ros.identification.diagnostics.concerns import signals_in_order
+from sddpc_ros.identification.diagnostics.regimes import Regime, regimes
 from sddpc_ros.model.identified import Identified
-from sddpc_ros.model.regimes import Regime, regimes
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report.page import Section, cell
 

@@ -8,7 +8,7 @@ from sddpc_ros.problem.spec import Input, Output, Problem, Signal
 from sddpc_ros.report import plots
 from sddpc_ros.report.page import Section
 from sddpc_ros.runtime.status import Status
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
 
 MEANINGS = {
     Status.GUARDED: "The safety filter changed the input",

@@ -16,7 +16,7 @@ from sddpc_ros.files import PathLike
 from sddpc_ros.logs.formats.opening import open_log
 from sddpc_ros.logs.write import heading, signals_of, write_table
 from sddpc_ros.problem.spec import Output, Problem
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
 
 _CURE = "Give a run.csv or a flight log, and the controller that made it."
 

@@ -1,9 +1,9 @@
 """What training chose and measured, and the problem that it was given."""
 
+from sddpc_ros.design.evidence import PolicyFit, Training, Verification
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report import plots
 from sddpc_ros.report.page import Section
-from sddpc_ros.runtime.evidence import PolicyFit, Training, Verification
 
 
 def verification_section(verification: Verification) -> Section:

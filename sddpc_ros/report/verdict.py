@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sddpc_ros.model.concerns import failed, percent
-from sddpc_ros.model.verdict import summary
+from sddpc_ros.design.evidence import Training
+from sddpc_ros.identification.diagnostics.concerns import failed, percent
+from sddpc_ros.identification.diagnostics.verdict import summary
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report.page import Finding, Verdict
 from sddpc_ros.report.run_figures import duration, step_times
-from sddpc_ros.runtime.evidence import Training
 from sddpc_ros.runtime.status import Status
-from sddpc_ros.stored import Stored
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
+from sddpc_ros.storage.stored import Stored
 
 RUN = Verdict(
     "A recorded run",

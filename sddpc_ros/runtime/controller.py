@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddpc_ros import stored as files
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
@@ -14,6 +13,7 @@ from sddpc_ros.runtime.kernel import step as kernel
 from sddpc_ros.runtime.port import write, write_reference
 from sddpc_ros.runtime.shortcut import DECLINED, shortcut
 from sddpc_ros.runtime.status import Status
+from sddpc_ros.storage import stored as files
 
 _STATUSES = tuple(Status(value) for value in range(2 * max(Status)))
 _new = tuple.__new__

@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from sddpc_ros import codegen
 from sddpc_ros.arrays import Ints
-from sddpc_ros.runtime import kernel, translate
-from sddpc_ros.runtime.compiler import CompilerError, cached_library
+from sddpc_ros.codegen import layout
+from sddpc_ros.codegen.compiler import CompilerError, cached_library
+from sddpc_ros.codegen.prelude import prelude
+from sddpc_ros.codegen.program import Program
+from sddpc_ros.codegen.values import INT, REAL
+from sddpc_ros.runtime import kernel
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.entries import ENTRIES
 from sddpc_ros.runtime.kernel.state import State, new_state
-from sddpc_ros.runtime.translate import layout
-from sddpc_ros.runtime.translate.prelude import prelude
-from sddpc_ros.runtime.translate.program import Program
-from sddpc_ros.runtime.translate.values import INT, REAL
 
 Entry = Callable[[Constants, State], int]
 
@@ -131,7 +132,7 @@ def _library(constants: Constants, state: State, entries: tuple[Entry, ...]) -> 
 
 def _code(entries: tuple[Entry, ...]) -> list[Any]:
     """All but the structure that the C follows from, so that a cached load translates nothing."""
-    homes = (__name__, kernel.__name__, translate.__name__, *(e.__module__ for e in entries))
+    homes = (__name__, kernel.__name__, codegen.__name__, *(e.__module__ for e in entries))
     code: list[Any] = [entry.__name__ for entry in entries]
     for name, module in sorted(sys.modules.copy().items()):
         if name.startswith(homes):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sddpc_ros.runtime.compiler import CompilerError, cached_library
+from sddpc_ros.codegen.compiler import CompilerError, cached_library
 from sddpc_ros.runtime.engine import Engine
 from sddpc_ros.runtime.kernel import step
 

@@ -15,9 +15,8 @@ from sddpc_ros.design.tuning import (
     REFERENCE_REACH,
     SPARE_WEIGHT,
 )
-from sddpc_ros.model import narx
+from sddpc_ros.model import cells, narx
 from sddpc_ros.model.narx import Model
-from sddpc_ros.nmpc import cells
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime.kernel.constants import (
     Actuators,

@@ -7,8 +7,8 @@ import numpy as np
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN
+from sddpc_ros.model import cells
 from sddpc_ros.model.narx import Model
-from sddpc_ros.nmpc import cells
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
 from sddpc_ros.training.behaviour import reach

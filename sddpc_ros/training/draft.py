@@ -25,9 +25,9 @@ from sddpc_ros.design.tuning import (
 )
 from sddpc_ros.identification import held_out
 from sddpc_ros.identification.plausible import misfit, plausible
+from sddpc_ros.model import cells
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
-from sddpc_ros.nmpc import cells
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.kernel.constants import Actuators

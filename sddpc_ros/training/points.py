@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.model import cells
 from sddpc_ros.model.narx import Model
-from sddpc_ros.nmpc import cells
 from sddpc_ros.nmpc.terminal import VelocityForm
 from sddpc_ros.stf.clusters import gates_around, k_means
 

@@ -10,6 +10,7 @@ import numpy as np
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
+from sddpc_ros.design.evidence import PolicyFit, Training, Verification
 from sddpc_ros.design.tuning import LEAST_REACH
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.identification import held_out
@@ -20,10 +21,9 @@ from sddpc_ros.model.narx import Model
 from sddpc_ros.model.prediction import fit_percent
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime.evidence import PolicyFit, Training, Verification
 from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stf.fit import fit_stf
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 from sddpc_ros.training import calibration, choices, feasibility, labels, margins, verification
 from sddpc_ros.training.behaviour import reach
 from sddpc_ros.training.draft import Draft, draft

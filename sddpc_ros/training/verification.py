@@ -12,6 +12,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import STEP_VERSION, Design
+from sddpc_ros.design.evidence import Verification
 from sddpc_ros.design.limits import OWN, PROPOSED
 from sddpc_ros.design.tuning import LEAST_REACH
 from sddpc_ros.errors import InputError
@@ -20,7 +21,6 @@ from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime.evidence import Verification
 from sddpc_ros.simulation.scenario import PROPOSERS, run_length
 from sddpc_ros.training import margins
 from sddpc_ros.training.behaviour import Behaviour, reach

@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import sddpc_ros
-from sddpc_ros import stored
+from sddpc_ros.codegen.compiler import CompilerError
 from sddpc_ros.export import folder
 from sddpc_ros.export.built import Built
 from sddpc_ros.export.check import check
 from sddpc_ros.plants.engine import Engine
 from sddpc_ros.plants.pendulum import Pendulum
-from sddpc_ros.runtime.compiler import CompilerError
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 
 PENDULUM = config_folder() / "pendulum.sddpc"
 
@@ -58,7 +58,7 @@ def test_c_gives_pythons_bits_over_a_long_closed_loop(name, plant):
 
 
 def test_single_precision_controls_the_true_plant_as_well(pendulum):
-    from sddpc_ros.plants.closed_loop import run
+    from sddpc_ros.simulation.closed_loop import run
 
     single, reference = built(pendulum, single=True), np.repeat([[0.4], [-0.4], [0.6]], 100, 0)
     for seed in range(5):

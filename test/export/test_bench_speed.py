@@ -7,8 +7,8 @@ import pytest
 
 import sddpc_ros
 from sddpc_ros.bench.speed import measure, nmpc, ours, plants
-from sddpc_ros.runtime import solvers
-from sddpc_ros.runtime.reference import ReferenceNmpc
+from sddpc_ros.nmpc import solvers
+from sddpc_ros.nmpc.reference import ReferenceNmpc
 
 
 @pytest.mark.parametrize("solver", ["fatrop", "sqp"])

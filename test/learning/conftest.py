@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sddpc_ros import stored
 from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 
 
 class Rig:

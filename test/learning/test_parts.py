@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sddpc_ros import stored
+from sddpc_ros.design.history import Change
 from sddpc_ros.learning import episode, resting, scaling
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.learning.memory import Memory
@@ -16,8 +16,8 @@ from sddpc_ros.learning.scaling import stretched
 from sddpc_ros.learning.versions import KEPT, Versions
 from sddpc_ros.model.narx import Block, Model
 from sddpc_ros.runtime.controller import Controller
-from sddpc_ros.runtime.history import Change
 from sddpc_ros.stf.blend import Stf
+from sddpc_ros.storage import stored
 
 SAVING = """
 import sys

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import sddpc_ros
-from sddpc_ros import Status, stored
+from sddpc_ros import Status
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.learning import learner, successor, versions
 from sddpc_ros.learning.need import Need
 from sddpc_ros.report.build import write_report
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.storage import stored
 
 GAIN = 1.4
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from sddpc_ros import stored
 from sddpc_ros.cli.update import command
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.logs.write import write_log
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.storage import stored
 
 
 @pytest.fixture

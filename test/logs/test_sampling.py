@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sddpc_ros.logs.read import read_logs
-from sddpc_ros.logs.sampling import LiveSampler
+from sddpc_ros.logs.timebase.sampling import LiveSampler
 
 
 def timed(drive, flow):

@@ -5,8 +5,8 @@ from scipy.optimize import minimize_scalar
 
 from sddpc_ros.design.horizon import Horizon, spread
 from sddpc_ros.design.tuning import REST_WEIGHT
+from sddpc_ros.model import cells
 from sddpc_ros.model.narx import Block, Model
-from sddpc_ros.nmpc import cells
 from sddpc_ros.nmpc.terminal import VelocityForm
 from sddpc_ros.stf.blend import Stf
 

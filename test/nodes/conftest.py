@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from sddpc_ros.nodes import isolation, messages
+from sddpc_ros import messages
+from sddpc_ros.nodes.bringup import isolation
 
 # The helpers beside the tests, and the processes that the tests start, import one another.
 sys.path.insert(0, str(Path(__file__).parent))

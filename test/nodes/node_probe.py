@@ -12,7 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes.wire import stamped
+from sddpc_ros.nodes.transport.wire import stamped
 
 PATIENCE = 180.0
 OK, WARN, ERROR = 0, 1, 2

@@ -15,10 +15,10 @@ from std_msgs.msg import Float64MultiArray
 
 import sddpc_ros
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes import graph
-from sddpc_ros.nodes.processes import Processes
-from sddpc_ros.nodes.rows import STATE, RowLayout, Source
-from sddpc_ros.nodes.wire import SECOND, latched, stamp_of, stamped
+from sddpc_ros.nodes.bringup import graph
+from sddpc_ros.nodes.bringup.processes import Processes
+from sddpc_ros.nodes.transport.rows import STATE, RowLayout, Source
+from sddpc_ros.nodes.transport.wire import SECOND, latched, stamp_of, stamped
 from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.shipped import config_folder
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sddpc_ros.logs.read import read_logs
-from sddpc_ros.nodes.graph import Rig
-from sddpc_ros.nodes.processes import Processes
+from sddpc_ros.nodes.bringup.graph import Rig
+from sddpc_ros.nodes.bringup.processes import Processes
 from sddpc_ros.problem.file import read_problem
 
 MILLISECOND = 10**6
@@ -95,7 +95,7 @@ def test_it_samples_topics_at_their_own_rates_as_the_log_reader_does(probe, show
     from rosbags.typesys import Stores, get_typestore
     from sensor_msgs.msg import Imu, JointState
 
-    from sddpc_ros.nodes.wire import stamp_of, stamped
+    from sddpc_ros.nodes.transport.wire import stamp_of, stamped
 
     publishers = {
         "/imu": probe.node.create_publisher(Imu, "/imu", 50),
@@ -148,7 +148,7 @@ def test_in_wall_time_a_timer_samples_sources_that_come_faster_or_slower(probe, 
 
     from std_msgs.msg import Float32, Int32
 
-    from sddpc_ros.nodes.wire import stamp_of
+    from sddpc_ros.nodes.transport.wire import stamp_of
 
     problem = "name: p\nsample_time: 0.25\ninputs: {u: {}}\noutputs: {fast: {}}\n"
     (tmp_path / "p.yaml").write_text(problem + "disturbances: {slow: {source: count/data}}")

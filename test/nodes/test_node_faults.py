@@ -103,8 +103,8 @@ def test_a_late_solve_is_never_published(probe):
     """In wall time, with a deadline that no solve can keep."""
     from node_rig import PENDULUM
 
-    from sddpc_ros.nodes import graph
-    from sddpc_ros.nodes.processes import Processes
+    from sddpc_ros.nodes.bringup import graph
+    from sddpc_ros.nodes.bringup.processes import Processes
 
     solutions = probe.record("nmpc/proposal")
     with Processes(

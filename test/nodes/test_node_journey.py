@@ -120,7 +120,7 @@ def test_collect_keeps_its_rows_and_leaves_the_rig_safe(heater, probe, blow):
 INTERRUPTED_AT_ROW_30 = """
 import signal
 from sddpc_ros.cli.main import main
-from sddpc_ros.nodes.growing_log import GrowingLog
+from sddpc_ros.nodes.commissioning.growing_log import GrowingLog
 
 add = GrowingLog.add
 

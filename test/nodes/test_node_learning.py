@@ -6,8 +6,9 @@ import numpy as np
 from node_rig import PENDULUM
 from rcl_interfaces.srv import GetParameters
 
-from sddpc_ros import Status, stored
-from sddpc_ros.nodes.rows import Source
+from sddpc_ros import Status
+from sddpc_ros.nodes.transport.rows import Source
+from sddpc_ros.storage import stored
 
 
 def test_a_drift_is_reported_learned_and_swapped_into_both_nodes(rig, probe, tmp_path):

@@ -8,8 +8,8 @@ from node_rig import PERIOD
 
 from sddpc_ros import Status
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes.rows import HISTORY, STATE, Source
-from sddpc_ros.nodes.wire import SECOND, latched
+from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Source
+from sddpc_ros.nodes.transport.wire import SECOND, latched
 
 
 def joints(rig):
@@ -128,9 +128,9 @@ def test_every_node_learns_the_input_that_was_really_applied(probe):
     from rosgraph_msgs.msg import Clock
 
     import sddpc_ros
-    from sddpc_ros.nodes import graph
-    from sddpc_ros.nodes.processes import Processes
-    from sddpc_ros.nodes.wire import stamp_of
+    from sddpc_ros.nodes.bringup import graph
+    from sddpc_ros.nodes.bringup.processes import Processes
+    from sddpc_ros.nodes.transport.wire import stamp_of
     from sddpc_ros.plants.pendulum import Pendulum
 
     clock = probe.node.create_publisher(Clock, "/clock", 1)

@@ -13,10 +13,10 @@ from node_rig import PENDULUM, PERIOD, Rig
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 
 import sddpc_ros
-from sddpc_ros import stored
 from sddpc_ros.msg import Preview
-from sddpc_ros.nodes.rows import Source
-from sddpc_ros.nodes.wire import stamp_of, stamped
+from sddpc_ros.nodes.transport.rows import Source
+from sddpc_ros.nodes.transport.wire import stamp_of, stamped
+from sddpc_ros.storage import stored
 
 
 def variant(path, **changes):

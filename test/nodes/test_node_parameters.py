@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from sddpc_ros import stored
 from sddpc_ros.errors import InputError
-from sddpc_ros.nodes import graph, parameters
-from sddpc_ros.nodes.perspective import write_perspective
+from sddpc_ros.nodes.base import parameters
+from sddpc_ros.nodes.bringup import graph
+from sddpc_ros.nodes.display.perspective import write_perspective
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 
 PENDULUM = config_folder() / "pendulum.sddpc"
 

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sddpc_ros import stored
-from sddpc_ros.nodes.rest import resting_inputs
-from sddpc_ros.nodes.safe_input import SafeInput
-from sddpc_ros.nodes.stamps import Stamps
+from sddpc_ros.nodes.bridge.safe_input import SafeInput
+from sddpc_ros.nodes.monitor.rest import resting_inputs
+from sddpc_ros.nodes.transport.stamps import Stamps
 from sddpc_ros.plants.engine import Engine
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 
 
 def test_stamps_tell_new_from_repeated_stale_lost_and_jumped():
@@ -56,7 +56,7 @@ def test_the_fast_reader_agrees_with_rclpy_for_any_names_in_any_order(ros_enviro
     from rclpy.serialization import serialize_message
 
     from sddpc_ros.msg import Signals
-    from sddpc_ros.nodes.wire import Reader, stamped
+    from sddpc_ros.nodes.transport.wire import Reader, stamped
 
     reader = Reader(names)
     for _ in range(3):

@@ -77,7 +77,7 @@ def test_a_plant_of_the_users_own_needs_only_measurement_and_command(probe):
     from node_probe import BEST_EFFORT, signals
 
     from sddpc_ros.msg import Signals
-    from sddpc_ros.nodes.wire import stamp_of
+    from sddpc_ros.nodes.transport.wire import stamp_of
 
     sensor = probe.node.create_publisher(Signals, "measurement", BEST_EFFORT)
     commands, stamps = probe.record("command", qos=10), []

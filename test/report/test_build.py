@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-from sddpc_ros import stored
 from sddpc_ros.report.build import write_report
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 
 SHIPPED = config_folder() / "pendulum.sddpc"
 MARKUP = '</td><script>alert("$x^$")</script>'

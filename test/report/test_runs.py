@@ -14,7 +14,7 @@ from sddpc_ros.problem.file import read_problem
 from sddpc_ros.report import plots
 from sddpc_ros.report.build import write_run_report
 from sddpc_ros.report.runs import problem_of_run, read_run, write_run
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
 
 MARKUP = '<script>alert("$x^$")</script> 温度'
 

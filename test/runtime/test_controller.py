@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import sddpc_ros
-from sddpc_ros import InputError, Status, archive, stored
+from sddpc_ros import InputError, Status
 from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import archive, stored
 
 PENDULUM, ENGINE = (config_folder() / f"{name}.sddpc" for name in ("pendulum", "engine"))
 WILD = [np.nan, np.inf, -np.inf, 1e300, -1e30, 1e9, 0.0, None, "text", 10**400]

@@ -15,7 +15,7 @@ from sddpc_ros.problem.file import read_problem
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stf.blend import Stf
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 from sddpc_ros.training.draft import Setting, draft
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import sddpc_ros
-from sddpc_ros.plants import closed_loop
+from sddpc_ros.nmpc.reference import ReferenceNmpc
 from sddpc_ros.runtime.kernel import entries, planner
-from sddpc_ros.runtime.reference import ReferenceNmpc
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.simulation import closed_loop
 
 PLANTS = pytest.mark.parametrize("name", ["pendulum", "engine"])
 

@@ -10,13 +10,13 @@ import numpy as np
 from sddpc_ros import api, progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.model.prediction import fit_percent
+from sddpc_ros.nmpc.reference import Driven, Nmpc, make_nmpc
 from sddpc_ros.plants.engine import Engine
-from sddpc_ros.plants.model_source import models_for
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.controller import Controller
-from sddpc_ros.runtime.reference import Driven, Nmpc, make_nmpc
-from sddpc_ros.stored import Stored
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
+from sddpc_ros.storage.stored import Stored
+from sddpc_ros.training.model_source import models_for
 from sddpc_ros.training.train import train
 
 RCBF, TUBE, OFFLINE, ONLINE = "RCBF-NMPC", "Tube NMPC", "Offline policy", "Online policy"

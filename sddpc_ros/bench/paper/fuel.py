@@ -10,11 +10,11 @@ import casadi as ca
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.nmpc.solvers import SOLVERS
 from sddpc_ros.plants.engine import RESTING, Engine
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
-from sddpc_ros.runtime.solvers import SOLVERS
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
 
 _GRID, _ROUNDS, _BISECTIONS = 5, 3, 12
 _STEPS = 4

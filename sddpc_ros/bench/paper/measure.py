@@ -10,8 +10,8 @@ from sddpc_ros.bench.paper.sizes import Sizes
 from sddpc_ros.plants.registry import SHIPPED
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.shipped import config_folder
-from sddpc_ros.stored import Stored
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
+from sddpc_ros.storage.stored import Stored
 
 Facts = dict[str, Any]
 Runs = dict[str, tuple[Stored, dict[str, Run]]]

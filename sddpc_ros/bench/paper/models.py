@@ -11,14 +11,14 @@ from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.bench.paper import peers, published, scores
 from sddpc_ros.bench.paper.peers import Fitted, Function
 from sddpc_ros.bench.paper.sizes import Sizes
+from sddpc_ros.collection.collect import collect
+from sddpc_ros.identification.dataset import Dataset
+from sddpc_ros.identification.fit.structure import Structure
+from sddpc_ros.identification.identify import identify
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.model.dataset import Dataset
-from sddpc_ros.model.identify import identify
 from sddpc_ros.model.narx import Model
-from sddpc_ros.model.structure import Structure
 from sddpc_ros.parallel import run_all
 from sddpc_ros.plants import registry
-from sddpc_ros.plants.collect import collect
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.stf.fit import fit_soft_stf

@@ -12,7 +12,7 @@ from sddpc_ros.bench.paper.targets import targets
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report import plots
 from sddpc_ros.report.page import Section, Verdict, render
-from sddpc_ros.training.run import Run
+from sddpc_ros.simulation.run import Run
 
 _LINES = (("#c3c9d4", 3.0), (plots.GREEN, 1.0), (plots.ORANGE, 1.0), (plots.BLUE, 1.0))
 _KINDS = {"one_step": "one step", "free_run": "free run"}

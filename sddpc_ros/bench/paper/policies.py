@@ -10,7 +10,7 @@ from sddpc_ros.bench.paper import peers, published, scores
 from sddpc_ros.bench.paper.peers import Fitted
 from sddpc_ros.bench.paper.sizes import Sizes
 from sddpc_ros.stf.fit import fit_stf
-from sddpc_ros.stored import Stored
+from sddpc_ros.storage.stored import Stored
 from sddpc_ros.training.labels import label
 
 _LOCAL_MODELS, _BATCH = 40, 1024

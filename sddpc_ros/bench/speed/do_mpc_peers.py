@@ -21,7 +21,7 @@ from sddpc_ros.bench.speed.loop import Row
 from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.design.limits import OWN
 from sddpc_ros.design.tuning import EXCESS_WEIGHT
-from sddpc_ros.runtime import nlp
+from sddpc_ros.nmpc import nlp
 from sddpc_ros.runtime.controller import Controller
 
 NMPC, APPROXIMATE = "do-mpc, NMPC", "do-mpc, approximate MPC"

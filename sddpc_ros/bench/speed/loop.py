@@ -10,7 +10,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.plants.checked import CheckedPlant
-from sddpc_ros.training.run import margins
+from sddpc_ros.simulation.run import margins
 
 REPEATS = 5
 

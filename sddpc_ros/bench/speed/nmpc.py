@@ -7,7 +7,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.bench.speed import loop
 from sddpc_ros.bench.speed.loop import Row
 from sddpc_ros.bench.speed.plants import Case
-from sddpc_ros.runtime.reference import ReferenceNmpc
+from sddpc_ros.nmpc.reference import ReferenceNmpc
 
 TITLES = {"ipopt": "NMPC, IPOPT", "fatrop": "NMPC, fatrop", "sqp": "NMPC, SQP with DAQP"}
 

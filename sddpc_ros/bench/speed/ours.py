@@ -14,8 +14,8 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.bench.speed import loop
 from sddpc_ros.bench.speed.loop import Row, Trace
 from sddpc_ros.bench.speed.plants import Case
+from sddpc_ros.codegen.compiler import compile_library
 from sddpc_ros.export import sources
-from sddpc_ros.runtime.compiler import compile_library
 from sddpc_ros.runtime.controller import Controller
 
 PYTHON, C = "ours, from Python", "ours, in C"

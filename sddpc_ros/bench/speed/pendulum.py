@@ -14,8 +14,8 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.bench.speed import loop, ours
 from sddpc_ros.bench.speed.loop import Row
 from sddpc_ros.bench.speed.plants import Case
+from sddpc_ros.nmpc.solvers import SOLVERS
 from sddpc_ros.plants.pendulum import Pendulum
-from sddpc_ros.runtime.solvers import SOLVERS
 
 TRUE_NMPC = "NMPC, IPOPT, true equations and state, N = 4"
 CBFPY, FILTER = "cbfpy's filter on an LQR, true equations and state", "our filter on that LQR"

@@ -8,15 +8,16 @@ import numpy as np
 
 from sddpc_ros import __version__, api, progress
 from sddpc_ros.arrays import Floats
+from sddpc_ros.collection.collect import collect
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import cache_folder
-from sddpc_ros.plants import closed_loop, registry
-from sddpc_ros.plants.collect import collect
+from sddpc_ros.plants import registry
 from sddpc_ros.plants.equations import Vector, runge_kutta
 from sddpc_ros.plants.protocol import Plant, Values
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.simulation import closed_loop
 
 
 class _Small:

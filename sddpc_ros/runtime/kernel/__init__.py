@@ -1,4 +1,4 @@
-"""The control step, in the part of NumPy that `runtime.translate` turns into C.
+"""The control step, in the part of NumPy that `codegen` turns into C.
 
 Functions take the constants `c` and the state `s`. They may use:
 

@@ -1,0 +1,1 @@
+"""Excitation of a plant inside its limits, for a log."""

@@ -1,0 +1,1 @@
+"""The fit of one structure: prediction errors, priors and Levenberg–Marquardt."""

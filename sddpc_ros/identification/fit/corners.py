@@ -1,0 +1,82 @@
+"""A prior that keeps a block tame where a controller may take it and the log did not.
+
+A controller tries inputs in any order and up to their ends. There, the block should not depart
+from the linear model by more than the plant ever did in the log.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.identification.dataset import Dataset
+from sddpc_ros.identification.fit.parameters import Parameters
+from sddpc_ros.identification.fit.structure import Structure
+from sddpc_ros.stf.blend import Stf, with_one
+from sddpc_ros.stf.whitening import Whitening
+
+_POINTS = 2000
+_BEYOND = 1.2
+"""The corners span this many times the range of each signal."""
+_STIFFNESS = 3.0
+
+
+@dataclass(frozen=True)
+class Corners:
+    """Whitened regressors, and for each output there its bounds and the unit of an excess."""
+
+    points: Floats
+    low: Floats
+    high: Floats
+    unit: Floats
+    linear: Stf
+
+    @classmethod
+    def of(
+        cls, data: Dataset, structure: Structure, whitening: Whitening, linear: Stf
+    ) -> "Corners":
+        """Each signal takes its past from a row of the log, or, if it is a drive, at random."""
+        rng, terms = np.random.default_rng(0), structure.terms
+        regressors = data.lagged(terms)
+        misfit = data.signals[:, structure.outputs] - linear(whitening(regressors))
+        rows = rng.integers(len(data), size=_POINTS)
+        points = regressors[rows]
+        for signal in np.unique(terms[:, 0]):
+            columns, values = terms[:, 0] == signal, data.signals[:, signal]
+            # Evenly over the signal's range, however seldom the log went to its ends.
+            order = np.argsort(values)
+            levels = rng.uniform(values.min(), values.max(), _POINTS)
+            past = regressors[order[np.searchsorted(values[order], levels)]][:, columns]
+            middle, half = (values.max() + values.min()) / 2, _BEYOND * np.ptp(values) / 2
+            if signal in structure.outputs:
+                past += (_BEYOND - 1) * (past[:, -1:] - middle)
+            else:
+                past = middle + half * np.clip(rng.uniform(-2, 2, past.shape), -1, 1)
+            points[:, columns] = np.where(rng.random((_POINTS, 1)) < 0.7, past, points[:, columns])
+        room = np.quantile(np.abs(misfit[data.age >= data.lead_in]), 0.999, axis=0) + 1e-9
+        centre = linear(whitening(points))
+        return cls(whitening(points), centre - room, centre + room, room + 0 * centre, linear)
+
+    def joined(self, points: Floats, low: Floats, high: Floats, unit: Floats) -> "Corners":
+        old, new = (self.points, self.low, self.high, self.unit), (points, low, high, unit)
+        points, low, high, unit = map(np.concatenate, zip(old, new, strict=True))
+        return Corners(points, low, high, unit, self.linear)
+
+    def excess(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """How far each output lies beyond its room, where it does, and ∂/∂parameters."""
+        stf = parameters.stf
+        values = stf(self.points)
+        beyond = values - np.clip(values, self.low, self.high)
+        sample, output = np.nonzero(beyond)
+        points, each = self.points[sample], np.arange(len(sample))
+        validity, local = stf.validity(points), stf.local_outputs(points)[each, :, output]
+        pulls = (validity * (local - (validity * local).sum(axis=1, keepdims=True)))[:, 1:]
+        jacobian = np.zeros((len(sample), sum(parameters.group_sizes)))
+        size, outputs = stf.gates.size, values.shape[1]
+        jacobian[each[:, None], output[:, None] * size + np.arange(size)] = stf.features(points)
+        gates = pulls[:, :, None] * with_one(points)[:, None]
+        jacobian[:, outputs * size :][:, : gates[:1].size] = gates.reshape(
+            len(sample), gates[:1].size
+        )
+        weights = _STIFFNESS / self.unit[sample, output]
+        return weights * beyond[sample, output], weights[:, None] * jacobian

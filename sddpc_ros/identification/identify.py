@@ -1,0 +1,190 @@
+"""Recordings to a model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sddpc_ros.errors import InputError
+from sddpc_ros.identification.dataset import Dataset
+from sddpc_ros.identification.diagnostics.assessment import assess, best_warm_up
+from sddpc_ros.identification.fit import effort
+from sddpc_ros.identification.folds import STORED_ROWS, folds_of, siblings
+from sddpc_ros.identification.selection.aims import CONTROL, SIMULATION, Aim
+from sddpc_ros.identification.selection.candidates import reaches_of
+from sddpc_ros.identification.selection.dense import challenge
+from sddpc_ros.identification.selection.ensemble import committee, shortlist
+from sddpc_ros.identification.selection.halving import layouts, leaders
+from sddpc_ros.identification.selection.search import Outcome, Search
+from sddpc_ros.identification.streaming import streamed
+from sddpc_ros.logs.recording import Recording
+from sddpc_ros.model.evidence import Trial
+from sddpc_ros.model.identified import Identified
+from sddpc_ros.model.narx import Block, Model
+from sddpc_ros.problem.spec import Problem
+from sddpc_ros.stf.whitening import spread
+
+FEWEST_ROWS, SHORTEST_RECORDING = 50, 10
+_DENSE_ROWS = 30_000
+_RIVALS = 2
+
+Blocks = tuple[Block, ...]
+
+
+def identify(
+    problem: Problem, recordings: Sequence[Recording], seed: int = 0, for_control: bool = False
+) -> Identified:
+    """Choose and fit a model on these recordings alone.
+
+    By default it is the one that runs free best. `for_control` asks for a small one that
+    predicts well through an observer, and is not misled by unmeasured loads.
+    """
+    return _Identification(problem, recordings, CONTROL if for_control else SIMULATION, seed).best()
+
+
+def candidates_for_control(
+    problem: Problem, recordings: Sequence[Recording], seed: int = 0
+) -> list[Identified]:
+    """The model that predicts best, then those with a third of its local models, and with one.
+
+    A smaller model is less exact, but tamer away from the data. Closed-loop runs choose.
+    """
+    job = _Identification(problem, recordings, CONTROL, seed)
+    found = [job.best()]
+    if not problem.model.local_models and problem.model.learner != "streaming":
+        largest = max(len(block.stf) for block in found[0].model.blocks)
+        sizes = sorted({-(-largest // 3), 1} - {largest}, reverse=True)
+        found += [job.limited_to(size) for size in sizes]
+    rivals = (*job.rivals(), *(each.model for each in found))
+    return [replace(each, rivals=tuple(x for x in rivals if x is not each.model)) for each in found]
+
+
+class _Identification:
+    """One search over structures, from which several models can be finished."""
+
+    def __init__(
+        self, problem: Problem, recordings: Sequence[Recording], aim: Aim, seed: int
+    ) -> None:
+        self._problem, self._seed, options = problem, seed, problem.model
+        self._usable = _usable(problem, recordings)
+        self._signals = np.vstack([recording.signals for recording in self._usable])
+        self._units = self._signals.mean(axis=0), spread(self._signals)
+        self._clean = Dataset.of(self._usable, *self._units)
+        self._aim = replace(aim, orders=(options.output_lags,)) if options.output_lags else aim
+        self._data = data = _with_noise_floor(self._clean, aim, seed)
+        self._budget = effort.budget(min(len(data), aim.budgeted_rows))
+        self._size = 1 if options.learner == "streaming" else options.local_models
+        self._reaches = reaches_of(problem, data)
+        rows, allowance = data.thinned(aim.search_rows), 0.7 * self._budget
+        self._outcome = outcome = Search(
+            rows, self._reaches, self._aim, self._size, allowance, seed
+        ).run()
+        self._trials = tuple(
+            Trial(s.outputs, s.order, len(s.terms), tuple(np.exp(entry.scores).tolist()))
+            for entry in outcome.entries
+            for s in [entry.structure]
+        )
+        stored, allowance = data.thinned(STORED_ROWS), 0.02 * self._budget
+        self._linear = siblings(stored, outcome.linear, outcome.memory, allowance)
+
+    def best(self) -> Identified:
+        outcome, options = self._outcome, self._problem.model
+        if options.learner == "streaming":
+            structures = [ranked[0].entry.structure for ranked in outcome.layout]
+            blocks, folds, self._trials = streamed(
+                self._data, structures, options.local_models, outcome.memory
+            )
+            return self._assessed([blocks], folds)
+        if self._aim.noise_model:
+            rows = self._clean.thinned(_DENSE_ROWS)
+            allowance = 0.7 * effort.budget(len(rows))
+            search = outcome.layout, self._reaches, self._aim, self._size
+            if (dense := challenge(rows, *search, allowance, self._seed)) is not None:
+                folds = siblings(rows, [dense], None, 0.15 * allowance)
+                return self._assessed([(dense.block,)], folds)
+        return self._refined(outcome, self._budget)
+
+    def limited_to(self, size: int) -> Identified:
+        """The best with at most `size` local models in each block."""
+        layout = layouts(list(self._outcome.entries), self._aim, size)[0]
+        return self._refined(replace(self._outcome, layout=layout), 0.3 * self._budget)
+
+    def rivals(self) -> list[Model]:
+        """The leading structures, as each fold grew them from a start of its own."""
+        leading = [leaders(ranked, _RIVALS, np.inf) for ranked in self._outcome.layout]
+        fits = [[fit.block for choice in each for fit in choice.fits] for each in leading]
+        return [Model(*self._units, blocks) for blocks in _side_by_side(fits)]
+
+    def _refined(self, outcome: Outcome, budget: float) -> Identified:
+        fits = committee(self._data, outcome, self._aim.members, 0.25 * budget)
+        members = _side_by_side([[fit.block for fit in each] for each in fits])
+        stored, leading = self._data.thinned(STORED_ROWS), [each[0] for each in fits]
+        folds = siblings(stored, leading, outcome.memory, 0.05 * budget)
+        panels = None if self._aim.members == 1 else _panels(outcome, self._aim)
+        return self._assessed(members, folds, panels)
+
+    def _assessed(
+        self, members: list[Blocks], folds: list[Blocks], panels: list[list[Blocks]] | None = None
+    ) -> Identified:
+        stored, signals = self._clean.thinned(STORED_ROWS), self._signals
+        model = Model(*self._units, members[0])
+        model = replace(model, warm_up_memory=best_warm_up(stored, model))
+        linear = [Model(*self._units, blocks) for blocks in self._linear]
+        memory, panels = best_warm_up(stored, linear[0]), panels or [[each] for each in folds]
+        evidence = assess(
+            stored,
+            model,
+            [[replace(model, blocks=blocks) for blocks in panel] for panel in panels],
+            [replace(each, warm_up_memory=memory) for each in linear],
+        )
+        evidence = replace(
+            evidence,
+            rows=len(self._clean),
+            recordings=len(self._usable),
+            region=np.array([signals.min(axis=0), signals.max(axis=0)]),
+            trials=self._trials,
+            trials_one_step=self._outcome.memory is None,
+        )
+        peers = tuple(replace(model, blocks=blocks) for blocks in members[1:])
+        held_out = folds_of(stored, model, folds, len(self._problem.inputs))
+        return Identified(model, held_out, evidence, peers)
+
+
+def _usable(problem: Problem, recordings: Sequence[Recording]) -> list[Recording]:
+    """The recordings that are long enough to learn from."""
+    options = problem.model
+    depth = max(options.dead_time.values(), default=0) + (options.input_lags or 0)
+    depth = max(depth, options.output_lags or 0)
+    shortest = SHORTEST_RECORDING + depth
+    usable = [recording for recording in recordings if len(recording) >= shortest]
+    drives = len(problem.inputs) + len(problem.disturbances)
+    terms = (options.output_lags or 1) + (options.input_lags or 1) * drives
+    rows, needed = sum(map(len, usable)), max(FEWEST_ROWS, 5 * terms) + 4 * depth
+    if rows < needed:
+        raise InputError(
+            f"the log is too short: it has {rows} samples in unbroken stretches of {shortest} or "
+            f"more, and this model needs {needed}. Record for longer (a few thousand samples are "
+            f"best), or check sample_time, which is {problem.sample_time:g} s."
+        )
+    return usable
+
+
+def _with_noise_floor(data: Dataset, aim: Aim, seed: int) -> Dataset:
+    signals, shape = data.signals.copy(), (len(data), data.output_count)
+    signals[:, : data.output_count] += np.random.default_rng(seed).normal(0, aim.noise_floor, shape)
+    return replace(data, signals=signals)
+
+
+def _side_by_side(options: list[list[Block]]) -> list[Blocks]:
+    """Whole models from each block's options; a block with fewer repeats its own."""
+    count = max(map(len, options))
+    return [tuple(blocks[index % len(blocks)] for blocks in options) for index in range(count)]
+
+
+def _panels(outcome: Outcome, aim: Aim) -> list[list[Blocks]]:
+    """For each fold that was raced, the shortlist as it was fitted without that fold."""
+    shortlists = [shortlist(ranked, aim.members) for ranked in outcome.layout]
+    return [
+        _side_by_side([[choice.fits[fold].block for choice in each] for each in shortlists])
+        for fold in range(len(shortlists[0][0].fits))
+    ]

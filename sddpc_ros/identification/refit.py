@@ -1,0 +1,63 @@
+"""A model brought up to date with new recordings, in its own structure and units."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sddpc_ros.identification.dataset import Dataset
+from sddpc_ros.identification.fit.growth import split
+from sddpc_ros.identification.fit.parameters import Parameters
+from sddpc_ros.identification.fit.predictor import Predictor
+from sddpc_ros.identification.fit.priors import Fit
+from sddpc_ros.identification.fit.refine import refine
+from sddpc_ros.identification.fit.structure import Structure
+from sddpc_ros.identification.folds import STORED_ROWS, folds_of, siblings
+from sddpc_ros.identification.selection.aims import CONTROL
+from sddpc_ros.identification.selection.lags import with_noise_model
+from sddpc_ros.logs.recording import Recording
+from sddpc_ros.model.identified import Identified
+from sddpc_ros.model.narx import Block, Model
+from sddpc_ros.stf.whitening import Whitening
+
+_ITERATIONS = 12
+
+
+def refit(model: Model, recordings: Sequence[Recording], grow: bool = False) -> Model:
+    """Start from `model`, and keep of it whatever the recordings do not show to have changed.
+
+    Sensor noise and feedback do not bias the result. `grow` adds one local model to each block.
+    """
+    data = Dataset.of(recordings, model.mean, model.scale).thinned(STORED_ROWS)
+    return replace(model, blocks=tuple(_refit(data, b, grow).block for b in model.blocks))
+
+
+def refit_with_folds(
+    model: Model, recordings: Sequence[Recording], grow: bool = False
+) -> Identified:
+    """As `refit`, with folds of the new recordings on which to measure margins."""
+    data = Dataset.of(recordings, model.mean, model.scale).thinned(STORED_ROWS)
+    fits = [_refit(data, block, grow) for block in model.blocks]
+    new = replace(model, blocks=tuple(fit.block for fit in fits))
+    blocks = siblings(data, fits, None, 2.0)
+    return Identified(new, folds_of(data, new, blocks, recordings[0].inputs.shape[1]))
+
+
+def _refit(data: Dataset, block: Block, grow: bool) -> Fit:
+    structure = Structure.around(block)
+    terms, none = structure.terms, np.zeros((len(block.outputs), 0))
+    # The old units, not the new spread: a plant at rest must not have its noise blown up.
+    whitening = Whitening.of(data.lagged(terms), CONTROL.smoothness.floor, np.ones(len(terms)))
+    stf = whitening.adopt(block.stf_on(terms))
+    sharpness = CONTROL.smoothness.sharpness
+    fit = Fit(structure, whitening, Parameters(stf, none, none), sharpness, anchor=stf)
+
+    predictor = Predictor(data, structure, whitening, None)
+    rows = predictor.scored
+    if rows.sum() <= len(terms):
+        return fit
+    fit, run = with_noise_model(predictor, fit, rows, _ITERATIONS)
+    if grow and run is not None:
+        larger = split(predictor, fit, run, rows, np.random.default_rng(len(stf)))
+        fit, _ = refine(predictor, larger, rows, _ITERATIONS, run.errors)
+    return fit

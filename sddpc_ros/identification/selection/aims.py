@@ -1,0 +1,68 @@
+"""What the search looks for: a model to simulate, or a model to control with."""
+
+from dataclasses import dataclass
+
+from sddpc_ros.identification.fit.structure import Structure
+from sddpc_ros.identification.selection.lags import Smoothness
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Prices are what one more of a thing must take off the logarithm of the validation error."""
+
+    orders: tuple[int, ...]
+    most_local_models: int
+    smoothness: Smoothness
+    noise_floor: float
+    """Noise added to the outputs, in standard units. Without it, a one-step fit to clean data
+    spends lags and local models on detail that no sensor could show a controller."""
+    order_price: float
+    tap_price: float
+    local_model_price: float
+    noise_model: bool
+    """Judge the errors of an observer, not those of a free run."""
+    tame: bool
+    """Bound the model at inputs that a controller may try; see `corners`."""
+    members: int
+    """How many models may be pooled."""
+    attempts: int
+    """How often the local models may be grown, if the budget allows."""
+    search_rows: int
+    budgeted_rows: int
+
+    def price(self, structure: Structure, local_models: int) -> float:
+        taps = sum(window[2] for window in structure.windows)
+        lags = self.order_price * structure.order + self.tap_price * taps
+        return lags + self.local_model_price * local_models
+
+
+SIMULATION = Aim(
+    orders=(1, 2, 3, 4, 6, 8, 12),
+    most_local_models=16,
+    smoothness=Smoothness(0.2, 3.0, 10.0),
+    noise_floor=0.0,
+    order_price=0.004,
+    tap_price=0.001,
+    local_model_price=0.01,
+    noise_model=False,
+    tame=False,
+    members=12,
+    attempts=5,
+    search_rows=20_000,
+    budgeted_rows=1_000_000,
+)
+CONTROL = Aim(
+    orders=(1, 2, 3, 4, 5, 6),
+    most_local_models=10,
+    smoothness=Smoothness(0.1, 10.0, 2.0),
+    noise_floor=0.001,
+    order_price=0.025,
+    tap_price=0.002,
+    local_model_price=0.005,
+    noise_model=True,
+    tame=True,
+    members=1,
+    attempts=1,
+    search_rows=6000,
+    budgeted_rows=6000,
+)

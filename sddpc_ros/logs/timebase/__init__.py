@@ -1,0 +1,1 @@
+"""Clocks, and the sample grid that all signals are brought to."""

@@ -1,0 +1,249 @@
+"""What every node shares: lifecycle, parameters, diagnostics, deadlines and a clean end."""
+
+import gc
+import signal
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import rclpy
+from rcl_interfaces.msg import (
+    SetParametersResult,
+)
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from sddpc_ros.errors import InputError
+from sddpc_ros.nodes.base.alarms import Alarm, Alarms
+from sddpc_ros.nodes.base.clock import Clock
+from sddpc_ros.nodes.base.descriptors import descriptor
+from sddpc_ros.nodes.base.health import ERROR, Health
+from sddpc_ros.nodes.base.parameters import COMMON, Table, understand
+from sddpc_ros.nodes.bringup.processes import STOP_SIGNALS
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    Executor = SingleThreadedExecutor
+
+_LULL_WAIT = 0.05
+
+
+class ManagedNode(LifecycleNode):
+    """Subclasses make their topics and alarms in `prepare`, and act only while `active`."""
+
+    NAME: ClassVar[str]
+    TABLE: ClassVar[Table] = COMMON
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(self.NAME, **options)
+        self.clock = Clock(self)
+        self.settings: dict[str, Any] = {}
+        self.configured = self.active = self._finished = False
+        self.lull = False
+        """A sample has just been answered."""
+        self.refusal: InputError | None = None
+        self._table: Table = {}
+        self._alarms = Alarms(self.clock)
+        self.health = Health(self, self._describe)
+        self.declare(self.TABLE)
+        self.add_on_set_parameters_callback(self._on_set)
+        self._permanent = {*self.publishers, *self.subscriptions, *self.services}
+        for service in self.services:
+            if service.srv_name.endswith("change_state"):
+                service.callback = _refusing(service.callback)
+
+    @property
+    def finished(self) -> bool:
+        """Read-only: a signal may finish the node in the middle of any callback."""
+        return self._finished
+
+    def finish(self) -> None:
+        """End `run` after the present callback. Nothing takes this back."""
+        self._finished = True
+
+    def prepare(self) -> None:
+        """Load files and make topics. May raise InputError."""
+
+    def begin(self) -> None:
+        """Has become active."""
+
+    def end(self) -> None:
+        """Is about to become inactive, or to exit: leave the plant safe."""
+
+    def change(self, name: str, value: Any) -> None:
+        """A live parameter is about to change. Raise InputError to refuse."""
+
+    def describe(self) -> tuple[str, dict[str, object]]:
+        """A summary and values for /diagnostics."""
+        return "running", {}
+
+    def declare(self, table: Table) -> None:
+        new = {name: each for name, each in table.items() if name not in self._table}
+        given = {name: p.value for name, p in self._parameter_overrides.items() if name in new}
+        values = understand(self.NAME, new, given)
+        for name, each in new.items():
+            self.settings[name] = values.get(name, each.default)
+            self.declare_parameter(name, self.settings[name], descriptor(each), True)
+        self._table |= new
+
+    def note_parameter(self, name: str, value: Any) -> None:
+        """Show a value that is in force already."""
+        self.settings[name], configured, self.configured = value, self.configured, False
+        self.set_parameters([rclpy.Parameter(name, value=value)])
+        self.configured = configured
+
+    def listen(
+        self,
+        kind: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: QoSProfile,
+        raw: bool = False,
+    ) -> Any:
+        """Subscribe, with a callback that runs only while the node is active."""
+
+        def while_active(message: Any) -> None:
+            if self.active:
+                callback(message)
+
+        return self.create_subscription(kind, topic, while_active, qos, raw=raw)
+
+    def alarm(self, callback: Callable[[], None]) -> Alarm:
+        return self._alarms.add(callback)
+
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        try:
+            self.prepare()
+        except InputError as refusal:
+            self.refusal = refusal
+            self.health.flag("configure", ERROR, str(refusal), lasting=True)
+            self.on_cleanup(state)
+            return TransitionCallbackReturn.FAILURE
+        except Exception as error:
+            # rclpy would swallow it.
+            sys.excepthook(type(error), error, error.__traceback__)
+            raise
+        self.configured = True
+        self.health.clear("configure")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        self.active = True
+        self.begin()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        if self.active:
+            self.active = False
+            self.end()
+        self._alarms.cancel()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        self.on_deactivate(state)
+        self.configured = False
+        self._alarms = Alarms(self.clock)
+        for subscription in set(self.subscriptions) - self._permanent:
+            self.destroy_subscription(subscription)
+        for publisher in set(self.publishers) - self._permanent:
+            self.destroy_publisher(publisher)
+        for service in set(self.services) - self._permanent:
+            self.destroy_service(service)
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_cleanup
+
+    def run(self) -> None:
+        """Serve until `finished` or a signal. However that ends, `end` runs before the exit."""
+        for number in STOP_SIGNALS:
+            signal.signal(number, lambda *_: self.finish())
+        executor = Executor()
+        try:
+            if self.settings["autostart"]:
+                self.trigger_configure()
+                if not self.configured:
+                    raise self.refusal or RuntimeError(f"{self.NAME} could not be configured")
+                self.trigger_activate()
+            executor.add_node(self)
+            gc.freeze()
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+            while not self.finished:
+                self._serve(executor)
+        finally:
+            for number in STOP_SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
+            self.on_deactivate(None)
+            self.health.publish(self.clock.now())
+            executor.shutdown()
+
+    def _serve(self, executor: Any) -> None:
+        sleep, alarm = self._alarms.next()
+        if sleep <= 0:
+            # After a stall, what the alarm waits for may be in the queue already.
+            for _ in range(4):
+                executor.spin_once(timeout_sec=0)
+            sleep, alarm = self._alarms.next()
+            if alarm and sleep <= 0:
+                alarm.cancel()
+                alarm.callback()
+            return
+        # A report waits a little for the lull after a sample, where it delays none.
+        until_report = self.health.due - time.monotonic() + (0 if self.lull else _LULL_WAIT)
+        self.lull = False
+        if until_report <= 0:
+            self.health.publish(self.clock.now())
+        else:
+            executor.spin_once(timeout_sec=min(sleep, until_report))
+
+    def _describe(self) -> tuple[str, dict[str, object]]:
+        if not self.active:
+            return "inactive" if self.configured else "unconfigured", {}
+        return self.describe()
+
+    def _on_set(self, changes: list[Any]) -> SetParametersResult:
+        try:
+            if any(p.name == "use_sim_time" and p.value != self.clock.simulated for p in changes):
+                raise InputError("use_sim_time cannot change while the node runs. Restart it.")
+            given = {p.name: p.value for p in changes if p.name in self._table}
+            values = understand(self.NAME, self._table, given)
+            for name, value in values.items() if self.configured else ():
+                self.change(name, value)
+        except InputError as refusal:
+            return SetParametersResult(successful=False, reason=str(refusal))
+        self.settings |= values
+        return SetParametersResult(successful=True)
+
+
+def main(make: Callable[[], ManagedNode]) -> None:
+    """Run a node as this process: exit status 0 after a signal, and 2 for bad input."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    # Threads that load or write files must not keep a step waiting for the interpreter.
+    sys.setswitchinterval(2e-4)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = make()
+        node.run()
+        node.destroy_node()
+    except (InputError, rclpy_implementation.RCLInvalidROSArgsError) as refusal:
+        print(f"Error: {refusal}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        rclpy.try_shutdown()
+
+
+def _refusing(change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """rclpy raises for a transition that the present state lacks, which would end the node."""
+
+    def callback(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except RuntimeError:
+            response.success = False
+            return response
+
+    return callback

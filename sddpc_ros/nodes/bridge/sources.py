@@ -1,0 +1,182 @@
+"""Signals read from the rig's own topics, and sampled by the log reader's rule."""
+
+import importlib
+import math
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.errors import InputError
+from sddpc_ros.logs import fields
+from sddpc_ros.logs.timebase.sampling import LiveSampler
+from sddpc_ros.nodes.base.clock import Clock
+from sddpc_ros.nodes.transport.stamps import OTHER_CLOCK
+from sddpc_ros.nodes.transport.wire import any_publisher
+from sddpc_ros.problem.spec import Problem
+
+_PACED = 0.05
+"""How nearly a source's period must equal the sample time for its messages to set the pace."""
+
+
+class Tap:
+    """One signal in one topic: signal = scale × field + offset."""
+
+    def __init__(
+        self, name: str, source: str, settings: dict[str, Any], period: float, filtered: bool
+    ) -> None:
+        self.name, self.source, self._period = name, source, period
+        self._scale, self._offset = (settings[f"signals.{name}.{k}"] for k in ("scale", "offset"))
+        self.sampler = LiveSampler(period, filtered)
+        self.topic = self._name_at_place = ""
+        self.path: fields.FieldPath = ()
+        self.fault = f"{source} is not found"
+        self.newest = -math.inf
+        """The stamp of the last finite value."""
+        self.value, self.delay = math.nan, math.nan
+        self._gaps: deque[float] = deque(maxlen=25)
+        self.interval = math.nan
+        """Its own period; NaN until that is known."""
+
+    @property
+    def paced(self) -> bool:
+        return abs(self.interval / self._period - 1) < _PACED
+
+    def take(self, message: Any, stamp: float, now: float) -> None:
+        """May raise FieldError."""
+        value = fields.extract(message, self.path)
+        if value is None or not math.isfinite(value):
+            lacks = "/".join(self.path) or "data"
+            self.fault = (
+                f"{self.topic} has no {'' if value is None else 'finite '}value for {lacks}"
+            )
+            return
+        name = fields.name_at(message, self.path)
+        self._name_at_place = self._name_at_place or name
+        if name != self._name_at_place:
+            self.fault = (
+                f"{self.source} was {self._name_at_place} and is now {name}. Select it by its name"
+            )
+            return
+        self.value, self.delay = self._scale * value + self._offset, now - stamp
+        self.sampler.add(stamp, self.value)
+        gap, self.fault = stamp - self.newest, ""
+        if gap > 0 or gap < -4 * self._period:
+            self.newest = stamp
+        if 0 < gap < math.inf:
+            self._gaps.append(gap)
+            middle = sorted(self._gaps)[
+                len(self._gaps) // 4 : len(self._gaps) - len(self._gaps) // 4
+            ]
+            self.interval = sum(middle) / len(middle)
+
+    def sample(self, time: float, timeout: float) -> float:
+        """NaN if the source is stale: after `timeout`, or by its own period if that is 0."""
+        own = 3 * self.interval if self.interval > 0 else 0.0
+        stale = self.sampler.age(time) > (timeout or max(own, self._period))
+        return math.nan if stale else self.sampler.sample(time)
+
+    def reset(self) -> None:
+        self.sampler.reset()
+        self.newest = -math.inf
+
+    def complaint(self) -> str:
+        if not self.fault and self.delay > self._period:
+            return f"{self.name}: {self.topic} is stamped {self.delay:.3g} s in the past"
+        return f"{self.name}: {self.fault or self.topic + ' is silent'}"
+
+
+class Sources:
+    """Finds each tap's topic as it appears, whatever its type, and feeds the tap."""
+
+    def __init__(
+        self,
+        node: Node,
+        clock: Clock,
+        problem: Problem,
+        settings: dict[str, Any],
+        heard: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._node, self._clock, self._heard = node, clock, heard
+        self._period = period = problem.sample_time
+
+        def tap(name: str, key: str, default: str = "") -> Tap | None:
+            source = settings[f"signals.{name}.{key}"] or default
+            return Tap(name, source, settings, period, bool(default)) if source else None
+
+        measured = (
+            tap(s.name, "source", s.name) for s in (*problem.outputs, *problem.disturbances)
+        )
+        self.measured = [each for each in measured if each]
+        self.applied = [tap(each.name, "source") for each in problem.inputs]
+        self.proposed = [tap(each.name, "proposal") for each in problem.inputs]
+        self.taps = [each for each in (*self.measured, *self.applied, *self.proposed) if each]
+        self._ahead = (2.0 if clock.simulated else 0.25) * period
+        self._jumps_back = 0
+        self._by_topic: dict[str, list[Tap]] = {}
+
+    def find(self) -> bool:
+        """Subscribe to what has appeared. Return whether every tap has had a value.
+
+        Until it has, a topic with a longer name may yet turn out to be the one that is meant.
+        """
+        topics = dict(self._node.get_topic_names_and_types())
+        for tap in (each for each in self.taps if each.newest == -math.inf):
+            source = tap.source
+            if not source.startswith("/"):
+                source = f"{self._node.get_namespace().rstrip('/')}/{source}"
+            try:
+                topic, path = fields.resolve(source, topics)
+                if topic not in self._by_topic:
+                    self._subscribe(topic, topics[topic][0])
+            except InputError as refusal:
+                tap.fault = str(refusal)
+                continue
+            if topic != tap.topic:
+                if tap.topic:
+                    self._by_topic[tap.topic].remove(tap)
+                self._by_topic[topic].append(tap)
+                tap.topic, tap.path, tap.fault = topic, path, ""
+        return all(tap.newest > -math.inf for tap in self.taps)
+
+    def inputs(self, sent: Floats) -> Floats:
+        """Those that the rig reports; those `sent`, where it has not reported lately."""
+        applied, now = sent.copy(), self._clock.now()
+        for column, tap in enumerate(self.applied):
+            if tap and tap.newest > -math.inf:
+                patience = 3 * (tap.interval if tap.interval > self._period else self._period)
+                if now - tap.newest < patience or math.isnan(applied[column]):
+                    applied[column] = tap.value
+        return applied
+
+    def _subscribe(self, topic: str, type_name: str) -> None:
+        package, _, name = type_name.replace("/msg/", "/").partition("/")
+        try:
+            kind = getattr(importlib.import_module(f"{package}.msg"), name)
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"{topic} carries {type_name}, which is not installed here. "
+                f"Install {package}, or source its workspace."
+            ) from error
+        taps = self._by_topic[topic] = []
+        self._node.create_subscription(kind, topic, partial(self._take, taps), any_publisher(50))
+
+    def _take(self, taps: list[Tap], message: Any) -> None:
+        if not (now := self._clock.now()):
+            return
+        if self._jumps_back != self._clock.jumps_back:
+            self._jumps_back = self._clock.jumps_back
+            for tap in self.taps:
+                tap.reset()
+        stamp = fields.stamp(message) or now
+        if not now - OTHER_CLOCK < stamp <= now + self._ahead:
+            stamp = now
+        for tap in taps:
+            try:
+                tap.take(message, stamp, now)
+            except fields.FieldError as error:
+                tap.fault = f"{tap.source}: {error}"
+        self._heard()

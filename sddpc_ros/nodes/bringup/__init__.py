@@ -1,0 +1,1 @@
+"""Which nodes make a loop, and how they are started."""

@@ -1,0 +1,1 @@
+"""Tools for a live rig: check, collect and dry run."""

@@ -1,0 +1,160 @@
+"""Listens to a rig, commands nothing, and says what stands in the way of control."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile
+
+from sddpc_ros.errors import InputError
+from sddpc_ros.nodes.base.tool import PATIENCE, Tool
+from sddpc_ros.nodes.bridge.outlets import TYPES, outlets
+from sddpc_ros.nodes.bridge.sources import Sources, Tap
+from sddpc_ros.problem.spec import Output
+
+OK, WARNING, FAILED = "ok", "warning", "FAILED"
+_BEYOND = 0.1
+"""The share of the trained range by which a value may lie outside it."""
+
+
+class Finding(NamedTuple):
+    level: str
+    subject: str
+    text: str
+
+
+class Inspection(Tool):
+    NAME = "check"
+    region: dict[str, tuple[float, float]]
+    """Of a trained controller; else empty."""
+
+    def prepare(self) -> None:
+        self.findings: list[Finding] = []
+        self._sources = Sources(self, self.clock, self.rig.problem, self.rig.settings)
+        self._search, self._end = self.alarm(self._find), self.alarm(self._conclude)
+        self._search.after(0)
+        self._span = max(1.5, 6 * self.rig.problem.sample_time)
+        self._end.after(PATIENCE + self._span)
+        self._heard = False
+
+    def _find(self) -> None:
+        self._sources.find()
+        self._search.after(0.1)
+        if not self._heard and all(tap.newest > -math.inf for tap in self._sources.measured):
+            self._heard = True
+            self._end.after(self._span)
+
+    def _conclude(self) -> None:
+        problem, sources = self.rig.problem, self._sources
+        self.finish()
+        if self.clock.now() == 0:
+            text = "is silent. Start the simulator, or set use_sim_time to false."
+            self.findings.append(Finding(FAILED, "/clock", text))
+            return
+        for signal, tap in zip(
+            (*problem.outputs, *problem.disturbances), sources.measured, strict=True
+        ):
+            self.findings.append(self._measured(signal, tap))
+        rates = [tap.interval for tap in sources.measured[: len(problem.outputs)]]
+        if all(interval > 1.1 * problem.sample_time for interval in rates):
+            text = (
+                f"no output comes as often as the sample time of {problem.sample_time:g} s asks. "
+                f"Publish faster, or train with sample_time: {min(rates):.3g}."
+            )
+            self.findings.append(Finding(FAILED, "rate", text))
+        for each, applied in zip(problem.inputs, sources.applied, strict=True):
+            self.findings.append(self._input(each.name, applied))
+        self.findings += self._commands()
+
+    def _measured(self, signal: Any, tap: Tap) -> Finding:
+        period, name = self.rig.problem.sample_time, tap.name
+        if tap.fault or tap.newest == -math.inf:
+            return Finding(FAILED, name, self._absence(tap))
+        text = f"{tap.value:.4g} {signal.unit}".rstrip() + f" from {tap.topic}"
+        text += f", {1 / tap.interval:.3g} Hz, {1e3 * max(tap.delay, 0):.3g} ms old"
+        low, high = self.region.get(name, (-math.inf, math.inf))
+        slack = _BEYOND * (high - low)
+        check_units = "Check `scale`, `offset` and the units"
+        if tap.delay > max(period, 0.02):
+            return Finding(FAILED, name, f"{text}: older than a sample. Synchronise the clocks.")
+        if math.isnan(tap.sample(self.clock.now(), max(1.0, 3 * period, 3 * tap.interval))):
+            return Finding(FAILED, name, f"{tap.topic} has fallen silent. Check its publisher.")
+        if isinstance(signal, Output) and (
+            (signal.min is not None and tap.value < signal.min)
+            or (signal.max is not None and tap.value > signal.max)
+        ):
+            return Finding(FAILED, name, f"{text}: past its limit. {check_units}, or move the rig.")
+        if not low - slack <= tap.value <= high + slack:
+            cure = f"{check_units}, or record a log there."
+            return Finding(FAILED, name, f"{text}: trained on {low:.4g} to {high:.4g}. {cure}")
+        if isinstance(signal, Output) and tap.interval > 1.1 * period:
+            return Finding(WARNING, name, f"{text}: held between its messages. Publish it faster.")
+        return Finding(OK, name, text)
+
+    def _absence(self, tap: Tap) -> str:
+        if not tap.topic:
+            if self.rig.bridge:
+                return f"{tap.fault} Is its driver running, in this ROS_DOMAIN_ID?"
+            return (
+                f"{self.resolve_topic_name('measurement')} has no publisher. Start the plant, "
+                "check --namespace, or give --params-file with a section for the bridge."
+            )
+        if tap.fault:
+            return f"{tap.fault.rstrip('.')}. Check the name in `source`, and the sensor."
+        if not self.count_publishers(tap.topic):
+            return f"{tap.topic} has no publisher. Start its driver."
+        return f"{tap.topic} has a publisher, but nothing comes. Check its driver and the network."
+
+    def _input(self, name: str, tap: Tap | None) -> Finding:
+        if tap and tap.newest > -math.inf:
+            return Finding(OK, name, f"{tap.value:.4g} is applied, says {tap.topic}")
+        text = (
+            "nothing tells its present value, so arming takes it to be at rest. If something "
+            "else drives it, give its `source`, or publish `applied`."
+        )
+        return Finding(WARNING, name, text)
+
+    def _commands(self) -> Iterator[Finding]:
+        wanted = {"command": "sddpc_ros/msg/Signals"}
+        try:
+            if self.rig.bridge:
+                found = outlets(self.rig.problem, self.rig.settings)
+                wanted = {x.topic: f"{TYPES[x.kind][0]}/msg/{x.kind}" for x in found}
+        except InputError as refusal:
+            yield Finding(FAILED, "commands", str(refusal))
+            return
+        for topic, kind in wanted.items():
+            yield self._command(self.resolve_topic_name(topic), kind)
+
+    def _command(self, topic: str, kind: str) -> Finding:
+        ours = ("check", "bridge", "display")
+        listeners = [
+            x for x in self.get_subscriptions_info_by_topic(topic) if x.node_name not in ours
+        ]
+        if not listeners:
+            return Finding(FAILED, topic, "has no subscriber. Start the actuator's driver.")
+        for each in listeners:
+            if each.topic_type != kind:
+                text = f"{each.node_name} expects {each.topic_type}, not {kind}. Correct `type`."
+                return Finding(FAILED, topic, text)
+            if demand := _unmet(each.qos_profile):
+                text = f"the QoS of {each.node_name} asks for {demand}, so it would hear nothing."
+                return Finding(FAILED, topic, f"{text} Give its subscription the default QoS.")
+        others = {x.node_name for x in self.get_publishers_info_by_topic(topic)} - {
+            "monitor",
+            *ours,
+        }
+        if others:
+            return Finding(WARNING, topic, f"{min(others)} publishes here too. Stop it as you arm.")
+        return Finding(OK, topic, f"heard by {', '.join(x.node_name for x in listeners)}")
+
+
+def _unmet(qos: QoSProfile) -> str:
+    """What a subscriber asks for that our reliable, volatile publishers do not offer."""
+    demands = {
+        "transient local durability": qos.durability == DurabilityPolicy.TRANSIENT_LOCAL,
+        "manual liveliness": qos.liveliness == LivelinessPolicy.MANUAL_BY_TOPIC,
+        "a deadline": 0 < qos.deadline.nanoseconds < 10**18,
+        "a lease": 0 < qos.liveliness_lease_duration.nanoseconds < 10**18,
+    }
+    return " and ".join(demand for demand, made in demands.items() if made)

@@ -1,0 +1,1 @@
+"""What rqt and RViz show."""

@@ -1,0 +1,1 @@
+"""The parts of the monitor, the last node before the actuator."""

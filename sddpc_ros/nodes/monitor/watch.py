@@ -1,0 +1,111 @@
+"""The monitor's own estimate and safety filter, sample by sample."""
+
+import time
+
+import numpy as np
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.learning.need import Need
+from sddpc_ros.nodes.base.health import ERROR
+from sddpc_ros.nodes.base.managed import ManagedNode
+from sddpc_ros.nodes.bridge.safe_input import SafeInput
+from sddpc_ros.nodes.monitor.journal import Journal
+from sddpc_ros.nodes.transport.feed import Sample
+from sddpc_ros.nodes.transport.handover import LedSwaps, first_file
+from sddpc_ros.nodes.transport.reference_topics import KeptReference
+from sddpc_ros.nodes.transport.replay import replay, split
+from sddpc_ros.nodes.transport.rows import Row, Source
+from sddpc_ros.nodes.transport.wire import SECOND
+from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.runtime.status import Status
+
+_BAD = Status.BAD_MEASUREMENT.value
+
+
+class Watch:
+    """For each sample: `observe`, then `guard` if armed, then `record`."""
+
+    def __init__(self, node: ManagedNode) -> None:
+        self._node = node
+        controller = Controller(first_file(node))
+        problem = controller.problem
+        self.journal = Journal(node, problem)
+        self.reference = KeptReference(node, problem)
+        self.swaps = LedSwaps(node, problem, Controller, lambda: self.stamp)
+        self.stamp, self._need = 0, Need()
+        self.void = True
+        """The history no longer tells the state, so the next good sample resets it."""
+        self._nothing = np.full(len(problem.outputs) + len(problem.disturbances), np.nan)
+        self._use(controller)
+
+    def observe(self, sample: Sample | None, applied: Floats) -> bool:
+        """Take a sample, or predict a missing one. Return whether it was good."""
+        if sample:
+            self.stamp = sample.stamp
+        elif self.stamp:
+            self.stamp += round(self.controller.sample_time * SECOND)
+        if new := self.swaps.take(self.stamp):
+            replay(new, new.problem, self.journal.history())
+            self._use(new)
+        controller, complete = self.controller, sample is not None and sample.good
+        self._measured, self._applied = sample.measured if sample else self._nothing, applied
+        outputs, disturbances = split(controller.problem, self._measured)
+        if self.void and (complete or not self.journal.number):
+            self.void = not complete
+            controller.reset(outputs, applied, disturbances)
+            self.journal.restart()
+        now = self.time(self.stamp)
+        self._target = self.reference.present(now)
+        coming = self.reference.table.coming(now, controller.horizon, outputs)
+        began = time.perf_counter()
+        self._status = int(controller.observe(outputs, coming, disturbances, applied))
+        self._seconds = time.perf_counter() - began
+        if not complete:
+            self._status |= _BAD
+        return not self._status & _BAD
+
+    def needs_help(self) -> bool:
+        """In the mode `assist`, between `observe` and `guard`: whether the NMPC should drive."""
+        return self._need.after(self.controller, self._status)
+
+    def guard(self, proposal: Floats | None) -> Floats:
+        """The inputs to apply. NaN asks for a stop, and None for the policy."""
+        began = time.perf_counter()
+        inputs, status = self.controller.decide(proposal, maybe_own=True)
+        self._seconds += time.perf_counter() - began
+        self._status |= int(status)
+        return inputs
+
+    def record(self, source: Source, command: Floats, assist: bool) -> None:
+        row = Row(
+            self.stamp,
+            self.journal.epoch,
+            self.journal.number,
+            source,
+            self._status,
+            assist,
+            self._seconds,
+            self.controller.sample_time,
+            self.reference.relays,
+            self._measured,
+            self._applied,
+            self._target,
+            command,
+        )
+        self.journal.add(row)
+
+    def time(self, stamp: int) -> float:
+        """In seconds; the present for a measurement that bears no stamp."""
+        return stamp / SECOND or self._node.clock.now()
+
+    def _use(self, controller: Controller) -> None:
+        settings = self._node.settings
+        self.controller, self.safe = controller, SafeInput(controller.problem)
+        self.journal.use(controller.problem)
+        self.unfit = "" if settings["simulated"] else self.safe.refusal()
+        """Why this file must not drive this plant; empty if it may."""
+        if not (controller.verified or settings["simulated"] or settings["allow_unverified"]):
+            self.unfit = "the controller has not passed its verification. See `sddpc verify`."
+        self._node.health.clear("unfit")
+        if self.unfit:
+            self._node.health.flag("unfit", ERROR, f"cannot be armed: {self.unfit}", lasting=True)

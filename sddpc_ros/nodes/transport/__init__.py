@@ -1,0 +1,1 @@
+"""The loop's topics, as every node reads and writes them."""

@@ -1,0 +1,166 @@
+"""The `measurement` and `applied` topics as one stream of samples, alike in every node."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.msg import Signals
+from sddpc_ros.nodes.base.health import WARN
+from sddpc_ros.nodes.base.managed import ManagedNode
+from sddpc_ros.nodes.transport.stamps import Stamps
+from sddpc_ros.nodes.transport.wire import SECOND, Reader, any_publisher
+from sddpc_ros.problem.spec import Problem
+
+
+@dataclass(slots=True)
+class Sample:
+    stamp: int
+    """Nanoseconds."""
+    measured: Floats
+    """Outputs, then disturbances; NaN where one is absent."""
+    reported: Floats | None = None
+    """The inputs since the last sample, if `applied` told them."""
+    periods: int = 1
+    """Since the last sample."""
+    arrived: float = 0.0
+    """On the monotonic clock."""
+    at: float = -math.inf
+    """On the node's steady clock."""
+    jump: float = 0.0
+    """Seconds by which the stamps have jumped."""
+    rewound: bool = False
+    """Simulated time went back, so the history is void."""
+
+    @property
+    def good(self) -> bool:
+        return all(map(math.isfinite, self.measured.tolist()))
+
+
+class Feed:
+    """Calls `take` once for each new sample.
+
+    Topics are not ordered among themselves. So a sample is held for a moment if it lacks names,
+    or if `applied` is in use and has not come.
+    """
+
+    def __init__(self, node: ManagedNode, problem: Problem, take: Callable[[Sample], None]) -> None:
+        self._node, self._take = node, take
+        self._period = problem.sample_time
+        self._reader = Reader([s.name for s in (*problem.outputs, *problem.disturbances)])
+        self._applied_reader = Reader([each.name for each in problem.inputs])
+        self._stamps = Stamps(self._period, node.settings["max_age"])
+        self._jumps_back = node.clock.jumps_back
+        self._held: Sample | None = None
+        self._hold = node.alarm(self._release)
+        self._applied: Floats | None = None
+        self._applied_at = -math.inf
+        self._since_applied = math.inf
+        self._age = math.nan
+        self.inputs = np.full(len(problem.inputs), np.nan)
+        """The present inputs, from `applied` or the last command, whichever is newer."""
+        self._command = self.inputs
+        self.last = Sample(0, np.full(len(self._reader.names), np.nan), arrived=-math.inf)
+        node.listen(Signals, "applied", self._on_applied, any_publisher(), raw=True)
+        node.listen(Signals, "measurement", self._on_measurement, any_publisher(4), raw=True)
+
+    def commanded(self, inputs: Floats) -> None:
+        self.inputs = self._command = inputs
+
+    def applied(self, sample: Sample | None) -> Floats:
+        """The inputs up to this sample; NaN where nothing is known."""
+        return self.inputs if sample is None or sample.reported is None else sample.reported
+
+    def fault(self) -> str:
+        """What is wrong with the last sample."""
+        if absent := self._reader.absent:
+            return f"the measurement lacks a value for {', '.join(absent)}"
+        finite = np.isfinite(self.last.measured)
+        bad = [name for name, ok in zip(self._reader.names, finite, strict=True) if not ok]
+        return f"{', '.join(bad)} is not finite" if bad else "the measurement is not credible"
+
+    def silence(self) -> str:
+        """Why no sample comes."""
+        topic = self._node.resolve_topic_name("measurement")
+        types = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
+        if types and "sddpc_ros/msg/Signals" not in types:
+            return f"{topic} has no compatible publisher: it carries {min(types)}, not Signals"
+        if self._node.clock.now() == 0:
+            return "waiting for /clock"
+        return self._stamps.complaint or f"{topic} {'is silent' if types else 'has no publisher'}"
+
+    def values(self) -> dict[str, object]:
+        return {"age of data (ms)": 1e3 * (self._age + time.monotonic() - self.last.arrived)}
+
+    def _on_applied(self, data: bytes) -> None:
+        stamp, values = self._applied_reader.read(data)
+        now = time.monotonic()
+        behind = (self.last.stamp - stamp) / SECOND / self._period if stamp else 0.0
+        if 0.75 < behind < 3 or (behind > 0 and now - self.last.arrived < self._period / 2):
+            # About a period that is over.
+            self._since_applied = 0
+            return
+        if not all(map(math.isfinite, values.tolist())):
+            known = self.inputs if self._applied is None else self._applied
+            values = np.where(np.isfinite(values), values, known)
+        self.inputs = self._applied = values
+        self._applied_at, self._since_applied = now, 0
+        self._retry()
+
+    def _on_measurement(self, data: bytes) -> None:
+        arrived, clock = time.monotonic(), self._node.clock
+        stamp, values = self._reader.read(data)
+        if self._held and self._held.stamp == stamp:
+            self._held.measured = np.where(np.isnan(values), self._held.measured, values)
+            self._retry()
+            return
+        self._release()
+        seconds, now = stamp / SECOND, clock.now()
+        if now == 0:
+            return
+        # /clock may come after the measurement that it stamps.
+        at = max(now, min(seconds, now + 2 * self._period)) if clock.simulated else arrived
+        rewound = self._jumps_back != clock.jumps_back
+        if rewound:
+            self._stamps.forget()
+        periods = self._stamps.judge(seconds, now, at)
+        if periods == Stamps.IGNORE:
+            if self._stamps.complaint:
+                self._node.health.flag("stamps", WARN, self._stamps.complaint)
+            return
+        self._jumps_back, self._age = clock.jumps_back, now - seconds if stamp else 0.0
+        self._held = sample = Sample(stamp, values, None, max(periods, 1), arrived, at)
+        if rewound or periods == Stamps.JUMP:
+            sample.jump = (stamp - self.last.stamp) / SECOND - self._period
+            sample.rewound = rewound
+            self._node.health.flag("jump", WARN, f"time jumped by {sample.jump:+.3g} s")
+        if self._complete(sample):
+            self._release()
+        else:
+            self._hold.wall = arrived + min(0.1 * self._period, 0.005)
+
+    def _retry(self) -> None:
+        if self._held and self._complete(self._held):
+            self._release()
+
+    def _complete(self, sample: Sample) -> bool:
+        if self._reader.absent and not sample.good:
+            return False
+        if self._applied is None:
+            return self._since_applied > 2
+        # An old report that is not the last command may be about the period before.
+        recent = sample.arrived - self._applied_at < self._period / 2
+        return recent or self._applied.tobytes() == self._command.tobytes()
+
+    def _release(self) -> None:
+        if (sample := self._held) is None:
+            return
+        self._hold.cancel()
+        sample.reported = self._applied
+        self._held = self._applied = None
+        self._since_applied += 1
+        self.last = sample
+        self._take(sample)

@@ -1,0 +1,135 @@
+"""A node that proposes inputs, with an estimator kept in step with the monitor's.
+
+The monitor publishes a row for each sample: what it measured, which inputs were applied, and what
+it commanded. A follower answers a measurement only if it has every row before it. What it missed,
+it observes from the rows, so a restart or a freeze causes no bump.
+"""
+
+from collections import deque
+from typing import Any, ClassVar
+
+from sddpc_ros.arrays import Floats
+from sddpc_ros.msg import Signals
+from sddpc_ros.nodes.base.health import ERROR, Timing
+from sddpc_ros.nodes.base.managed import ManagedNode
+from sddpc_ros.nodes.transport.feed import Feed, Sample
+from sddpc_ros.nodes.transport.handover import FollowedSwaps, first_file
+from sddpc_ros.nodes.transport.reference_topics import FollowedReference
+from sddpc_ros.nodes.transport.replay import replay, split
+from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout
+from sddpc_ros.nodes.transport.stamps import LATE
+from sddpc_ros.nodes.transport.wire import SECOND, Reader, Writer, any_subscriber, latched
+from sddpc_ros.storage.stored import Stored
+
+
+class Follower(ManagedNode):
+    TOPIC: ClassVar[str]
+
+    def make(self, stored: Stored) -> Any:
+        """The engine: it has `reset` and `observe` as a Controller does. May run in a thread."""
+        raise NotImplementedError
+
+    def propose(self) -> Floats | None:
+        """Inputs for the sample just observed; None for no proposal."""
+        raise NotImplementedError
+
+    def heard(self, row: Row) -> None:
+        """The monitor has finished a sample."""
+
+    def prepare(self) -> None:
+        stored = first_file(self)
+        self.problem = problem = stored.problem
+        self.engine = self.make(stored)
+        self.timing = Timing()
+        self.rows: deque[Row] = deque(maxlen=HISTORY)
+        self._layout = RowLayout(problem)
+        self._row_reader = Reader(self._layout.names)
+        self._horizon = stored.design.horizon.steps if stored.design else 1
+        self._period = problem.sample_time * SECOND
+        self._waiting: Sample | None = None
+        self._ahead: tuple[bytes, bytes] | None = None
+        """The measurement and inputs that the engine has observed before their row came."""
+        self._swaps = FollowedSwaps(self, problem, lambda new: (new, self.make(new)))
+        self._reference = FollowedReference(self, problem, self._try)
+        self.feed = Feed(self, problem, self._on_sample)
+        self._writer = Writer(self, self.TOPIC, [x.name for x in problem.inputs], any_subscriber())
+        self.create_subscription(Signals, STATE, self._on_row, latched(HISTORY), raw=True)
+
+    def change(self, name: str, value: Any) -> None:
+        if name == "controller":
+            self._swaps.request(value)
+
+    def describe(self) -> tuple[str, dict[str, object]]:
+        values = self.timing.values() | self.feed.values()
+        if values["rate (Hz)"]:
+            return "proposing", values
+        return "waiting for measurements" if self.rows else "waiting for the monitor", values
+
+    def _on_sample(self, sample: Sample) -> None:
+        self._waiting = sample
+        self._try()
+
+    def _on_row(self, data: bytes) -> None:
+        stamp, values = self._row_reader.read(data)
+        row = None if self._row_reader.absent else self._layout.unpack(stamp, values)
+        if row is None or row.period != self.problem.sample_time:
+            text = "the monitor runs other signals or another sample time. Give both one file."
+            self.health.flag("monitor", ERROR, text)
+            return
+        rows, ahead, self._ahead = self.rows, self._ahead, None
+        if rows and (rows[-1].epoch != row.epoch or rows[-1].number + 1 != row.number):
+            rows.clear()
+        rows.append(row)
+        if len(rows) == 1 or (ahead and ahead != (row.measured.tobytes(), row.applied.tobytes())):
+            replay(self.engine, self.problem, rows)
+        elif not ahead:
+            replay(self.engine, self.problem, (row,), reset=False)
+        self.feed.commanded(row.command)
+        self.heard(row)
+        self.lull = True
+        self._try()
+
+    def _try(self) -> None:
+        sample = self._waiting
+        if sample is None or not self.rows or self._ahead or not self.active:
+            return
+        last = self.rows[-1]
+        gap = sample.stamp - last.stamp
+        if gap == 0 and sample.stamp:
+            # The monitor did not wait. The answer shows that it may wait again.
+            self._answer(sample)
+        elif sample.stamp and 0 < gap < LATE * self._period and last.missing:
+            self._waiting = None
+        elif self.clock.simulated and self._reference.relays < last.relays:
+            return
+        elif 0 <= gap < (1 + LATE) * self._period or sample.jump:
+            self._step(sample, last)
+
+    def _step(self, sample: Sample, last: Row) -> None:
+        if swap := self._swaps.take(sample.stamp):
+            stored, self.engine = swap
+            self._horizon = stored.design.horizon.steps
+            replay(self.engine, self.problem, self.rows)
+        applied = last.command if sample.reported is None else sample.reported
+        time = (sample.stamp / SECOND or self.clock.now()) - sample.jump
+        if last.number == 0 and last.armed:
+            self._repeat(last, time - self.problem.sample_time)
+        outputs, disturbances = split(self.problem, sample.measured)
+        reference = self._reference.table.coming(time, self._horizon, outputs)
+        self.engine.observe(outputs, reference, disturbances, applied)
+        self._answer(sample)
+        self._ahead = sample.measured.tobytes(), applied.tobytes()
+
+    def _repeat(self, first: Row, time: float) -> None:
+        """The monitor takes the first step itself. Take it too, to start from the same plan."""
+        if hasattr(self.engine, "step"):
+            outputs, disturbances = split(self.problem, first.measured)
+            self.engine.reset(outputs, first.applied, disturbances)
+            coming = self._reference.table.coming(time, self._horizon, outputs)
+            self.engine.step(outputs, coming, disturbances)
+
+    def _answer(self, sample: Sample) -> None:
+        if (proposal := self.propose()) is not None:
+            self._writer.write(sample.stamp, proposal)
+            self.timing.add(sample.arrived, self.problem.sample_time / 2)
+        self._waiting = None

@@ -1,0 +1,1 @@
+"""Models and designs to files and back: formats and migrations."""
