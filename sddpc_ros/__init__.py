@@ -4,9 +4,10 @@ import importlib
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
+from sddpc_ros.version import __version__ as __version__
+
 # The generated messages, sddpc_ros.msg, are installed apart from the source tree.
 __path__ = extend_path(__path__, __name__)
-__version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from sddpc_ros.api import identify, load, simulate, train, verify

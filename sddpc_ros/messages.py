@@ -12,7 +12,6 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-import sddpc_ros
 from sddpc_ros import progress
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import cache_folder
@@ -40,7 +39,8 @@ def require_ros() -> None:
 
 def attach() -> None:
     """Put the generated package first on `sddpc_ros.__path__`."""
-    built = [folder for folder in sddpc_ros.__path__ if Path(folder, _GENERATED).is_file()]
+    folders = sys.modules["sddpc_ros"].__path__
+    built = [folder for folder in folders if Path(folder, _GENERATED).is_file()]
     if not built:
         if not ros_is_available():
             raise ModuleNotFoundError("sddpc_ros.msg needs ROS 2: rclpy is missing", name="rclpy")
@@ -51,7 +51,7 @@ def attach() -> None:
         for library in sorted(prefix.glob("lib/*.so")):
             ctypes.CDLL(str(library), mode=os.RTLD_LAZY)
         built = [str(prefix / "python" / "sddpc_ros")]
-    sddpc_ros.__path__.insert(0, built[0])
+    folders.insert(0, built[0])
 
 
 def build(parent: Path) -> Path:

@@ -16,7 +16,7 @@ from benchmarks.suite.training import trained
 from sddpc_ros import Status
 from sddpc_ros.collection.collect import collect
 from sddpc_ros.learning.need import Need
-from sddpc_ros.nmpc.reference import make_nmpc
+from sddpc_ros.nmpc.methods import make_nmpc
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.runtime import tables
 from sddpc_ros.simulation.run import Run

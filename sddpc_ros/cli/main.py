@@ -8,9 +8,10 @@ from typing import NoReturn
 
 import click
 
-from sddpc_ros import __version__, progress
+from sddpc_ros import progress
 from sddpc_ros.cli.lazy import LazyGroup
 from sddpc_ros.errors import InfeasibleError, InputError
+from sddpc_ros.version import __version__
 
 COMMANDS = (
     "demo",

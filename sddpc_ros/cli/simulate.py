@@ -65,7 +65,8 @@ def command(
     if output:
         check_output(output, [file, reference or file, plant.rpartition(":")[0] or file])
     if nmpc:
-        from sddpc_ros.nmpc.reference import Driven, make_nmpc
+        from sddpc_ros.nmpc.methods import make_nmpc
+        from sddpc_ros.nmpc.reference import Driven
 
         controller = Driven(controller, make_nmpc(stored, nmpc))
     simulated = closed_loop.plant_for(stored, plant, registry.parse_parameters(settings))

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sddpc_ros import __version__
 from sddpc_ros.codegen import layout
 from sddpc_ros.codegen.prelude import prelude
 from sddpc_ros.codegen.program import Program
@@ -17,6 +16,7 @@ from sddpc_ros.runtime.kernel import step
 from sddpc_ros.runtime.kernel.constants import Actuators
 from sddpc_ros.runtime.kernel.state import new_state
 from sddpc_ros.runtime.status import Status
+from sddpc_ros.version import __version__
 
 _ENTRIES = (step.reset, step.observe, step.decide, step.decide_on_proposal)
 _VERDICTS = {

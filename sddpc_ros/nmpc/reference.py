@@ -26,18 +26,6 @@ class Nmpc(Protocol):
         """The first inputs of the solution, or None if the solve failed or was late."""
 
 
-def make_nmpc(
-    stored: Stored, method: str = "rcbf", solver: str = "ipopt", deadline: float | None = None
-) -> Nmpc:
-    if method == "tube":
-        from sddpc_ros.nmpc.tube import TubeNmpc
-
-        return TubeNmpc(stored, solver, deadline)
-    if method != "rcbf":
-        raise InputError(f"The NMPC method {method!r} is unknown. Choose rcbf or tube.")
-    return ReferenceNmpc(stored, solver, deadline)
-
-
 class ReferenceNmpc:
     """It shares the controller's estimator, and starts each solve from its last solution."""
 

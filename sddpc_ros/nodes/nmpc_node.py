@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nmpc.reference import make_nmpc
+from sddpc_ros.nmpc.methods import make_nmpc
 from sddpc_ros.nodes.base import managed, parameters
 from sddpc_ros.nodes.base.health import WARN
 from sddpc_ros.nodes.transport.follower import Follower

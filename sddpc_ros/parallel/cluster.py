@@ -9,9 +9,10 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from sddpc_ros import __version__, progress
+from sddpc_ros import progress
 from sddpc_ros.errors import InputError
 from sddpc_ros.parallel.job import Finished, Job, Runner, result_of, work
+from sddpc_ros.version import __version__
 
 CONNECT_SECONDS = 10
 _RESUME = "The same command resumes where this one stopped."

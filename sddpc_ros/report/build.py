@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sddpc_ros import __version__
 from sddpc_ros.files import PathLike, write_text
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report import learning_figures, model_figures, run_figures, training_figures, verdict
 from sddpc_ros.report.page import Section, Verdict, render
 from sddpc_ros.simulation.run import Run
 from sddpc_ros.storage.stored import Stored
+from sddpc_ros.version import __version__
 
 
 def write_report(path: PathLike, stored: Stored, run: Run | None = None) -> Verdict:

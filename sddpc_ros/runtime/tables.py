@@ -6,6 +6,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Design
+from sddpc_ros.design.features import policy_cells, preview_steps
 from sddpc_ros.design.horizon import spread
 from sddpc_ros.design.limits import FAR, OWN, PROPOSED
 from sddpc_ros.design.tuning import (
@@ -27,8 +28,6 @@ from sddpc_ros.runtime.kernel.constants import (
     Planner,
     Policy,
 )
-
-_PREVIEW_POINTS = 4
 
 
 def constants(problem: Problem, model: Model, design: Design) -> Constants:
@@ -94,25 +93,6 @@ def declared_loads(problem: Problem, model: Model) -> Floats:
     """In standard units."""
     scale = model.scale[len(problem.outputs) :][: len(problem.inputs)]
     return np.array([each.load or 0.0 for each in problem.inputs]) / scale
-
-
-def policy_cells(model: Model, inputs: int) -> Ints:
-    """The state's cells and the last inputs, on which the cost of a move depends."""
-    last = [(1, model.output_count + j) for j in range(inputs)]
-    return np.array(sorted({*map(tuple, cells.state_cells(model, inputs)), *last}))
-
-
-def preview_steps(steps: int, model: Model, inputs: int) -> Ints:
-    """The coming references that the policy sees. No input can serve those in the dead time."""
-    dead = min(int(cells.dead_times(model, inputs).min()), steps - 1)
-    return dead + spread(_PREVIEW_POINTS, steps - dead)
-
-
-def feature_count(problem: Problem, model: Model, steps: int) -> int:
-    """The size of the policy's regressor."""
-    inputs = len(problem.inputs)
-    references = len(preview_steps(steps, model, inputs)) * len(problem.tracked)
-    return len(policy_cells(model, inputs)) + inputs + len(problem.outputs) + references
 
 
 def _filter(model: Model, inputs: int, design: Design) -> Filter:

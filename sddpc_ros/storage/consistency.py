@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from sddpc_ros.design.design import Design
+from sddpc_ros.design.features import feature_count
 from sddpc_ros.design.plausible import Plausible
 from sddpc_ros.model import cells
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime import tables
 
 MOST_STEPS = 1000
 """The longest lag or horizon."""
@@ -76,7 +76,7 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
     p, m, signals = len(problem.outputs), len(problem.inputs), len(model.mean)
     moving, points = len(cells.terminal_cells(model, m)), _rows(d.terminal.gates)
     ends, boxes = moving + len(problem.tracked), max(d.inputs.combinations.size // (2 * m), 1)
-    features = tables.feature_count(problem, model, d.horizon.steps)
+    features = feature_count(problem, model, d.horizon.steps)
     rows = _rows(d.plausible.activity)
     policy = (len(d.policy), d.horizon.knots.size + 1, features + 1)
     return {

@@ -6,6 +6,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Design
+from sddpc_ros.design.features import feature_count
 from sddpc_ros.design.horizon import Horizon, Terminal, spread
 from sddpc_ros.design.limits import FAR, InputBounds, Limits
 from sddpc_ros.design.plausible import Plausible
@@ -189,5 +190,5 @@ def _boxes(inputs: Floats, rng: np.random.Generator) -> Floats:
 
 def _no_policy(problem: Problem, model: Model, horizon: Horizon) -> Stf:
     count = problem.control.local_models or LOCAL_MODELS
-    width = tables.feature_count(problem, model, horizon.steps) + 1
+    width = feature_count(problem, model, horizon.steps) + 1
     return Stf(np.zeros((count, horizon.knots.size + 1, width)), np.zeros((count, width)))

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import sddpc_ros
 from sddpc_ros.cli import simulate
 from sddpc_ros.errors import InputError
-from sddpc_ros.nmpc.reference import make_nmpc
+from sddpc_ros.nmpc.methods import make_nmpc
 from sddpc_ros.nmpc.tube import RESERVE, tightened
 from sddpc_ros.plants.pendulum import Pendulum
 

@@ -10,7 +10,8 @@ import numpy as np
 from sddpc_ros import api, progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.model.prediction import fit_percent
-from sddpc_ros.nmpc.reference import Driven, Nmpc, make_nmpc
+from sddpc_ros.nmpc.methods import make_nmpc
+from sddpc_ros.nmpc.reference import Driven, Nmpc
 from sddpc_ros.plants.engine import Engine
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.controller import Controller

@@ -4,7 +4,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sddpc_ros import __version__
 from sddpc_ros.bench.paper import published
 from sddpc_ros.bench.paper.measure import Facts, Runs
 from sddpc_ros.bench.paper.tables import tables
@@ -13,6 +12,7 @@ from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report import plots
 from sddpc_ros.report.page import Section, Verdict, render
 from sddpc_ros.simulation.run import Run
+from sddpc_ros.version import __version__
 
 _LINES = (("#c3c9d4", 3.0), (plots.GREEN, 1.0), (plots.ORANGE, 1.0), (plots.BLUE, 1.0))
 _KINDS = {"one_step": "one step", "free_run": "free run"}

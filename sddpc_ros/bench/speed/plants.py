@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sddpc_ros import __version__, api, progress
+from sddpc_ros import api, progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.collection.collect import collect
 from sddpc_ros.errors import InputError
@@ -18,6 +18,7 @@ from sddpc_ros.problem.file import read_problem
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.shipped import config_folder
 from sddpc_ros.simulation import closed_loop
+from sddpc_ros.version import __version__
 
 
 class _Small:
