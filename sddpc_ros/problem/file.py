@@ -10,9 +10,9 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
 from sddpc_ros.problem.checking import checked, nearest
 from sddpc_ros.problem.document import Document, read_document
-from sddpc_ros.problem.spec import ControlOptions, Input, ModelOptions, Output, Problem, Signal
+from sddpc_ros.problem.spec import ControlOptions, Input, Measured, ModelOptions, Output, Problem
 
-_KINDS = {"inputs": Input, "outputs": Output, "disturbances": Signal}
+_KINDS = {"inputs": Input, "outputs": Output, "disturbances": Measured}
 MAX_NAME = 200
 
 
@@ -26,17 +26,24 @@ def read_problem(source: PathLike | Mapping[str, Any] | Problem) -> Problem:
         document, name = Document("the problem", source), "plant"
     data = checked(document)
     for section, kind in _KINDS.items():
-        data[section] = tuple(kind(name, **keys) for name, keys in data.get(section, {}).items())
+        data[section] = tuple(
+            kind(name, **_frozen(keys)) for name, keys in data.get(section, {}).items()
+        )
     control = data.get("control", {})
-    control["region"] = {name: tuple(span) for name, span in control.get("region", {}).items()}
+    control["region"] = _frozen(control.get("region", {}))
     data["control"] = ControlOptions(**control)
     data["model"] = ModelOptions(**data.get("model", {}))
     data["name"] = data.get("name") or name
     problem = Problem(**data)
     _check_names(document, problem)
     _check_limits(document, problem)
+    _check_sensors(document, problem)
     _check_overrides(document, problem)
     return problem
+
+
+def _frozen(keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in keys.items()}
 
 
 def require_control(problem: Problem, where: str) -> None:
@@ -107,6 +114,16 @@ def _check_limits(document: Document, problem: Problem) -> None:
             raise document.error(
                 ("outputs", output.name, "minimize"), "contradicts `track`. Keep one of the two."
             )
+
+
+def _check_sensors(document: Document, problem: Problem) -> None:
+    for section in ("outputs", "disturbances"):
+        for signal in getattr(problem, section):
+            if signal.valid is None:
+                continue
+            keys, (low, high) = (section, signal.name, "valid"), signal.valid
+            if low >= high:
+                raise document.error(keys, f"{low:g} is not below {high:g}. Write [low, high].")
 
 
 def _check_overrides(document: Document, problem: Problem) -> None:

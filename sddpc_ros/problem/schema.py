@@ -43,6 +43,13 @@ _COLUMN = {
     "minLength": 1,
     "description": "a name, or a column number from 1",
 }
+_RANGE = {
+    "type": "array",
+    "items": _NUMBER,
+    "minItems": 2,
+    "maxItems": 2,
+    "description": "two numbers, [low, high]",
+}
 _SIGNAL: dict[str, Any] = {
     "source": _COLUMN,
     "scale": _NUMBER | {"not": {"const": 0}, "description": "a number other than 0"},
@@ -68,14 +75,8 @@ _OUTPUT = _section(
     minimize=_FLAG,
     weight=_NOT_NEGATIVE,
     margin=_NOT_NEGATIVE,
+    valid=_RANGE,
 )
-_RANGE = {
-    "type": "array",
-    "items": _NUMBER,
-    "minItems": 2,
-    "maxItems": 2,
-    "description": "two numbers, [low, high]",
-}
 
 PROBLEM = _section(
     "a problem file, with sample_time, inputs and outputs; `sddpc init LOG` writes one",
@@ -91,7 +92,7 @@ PROBLEM = _section(
     ),
     disturbances=_by_name(
         f"up to {MAX_SIGNALS} indented lines such as `supply: {{}}`",
-        _section("keys and values, or {}", **_SIGNAL),
+        _section("keys and values, or {}", **_SIGNAL, valid=_RANGE),
     ),
     time=_COLUMN,
     feedthrough=_FLAG,

@@ -27,7 +27,14 @@ class Input(Signal):
 
 
 @dataclass(frozen=True)
-class Output(Signal):
+class Measured(Signal):
+    """A sensor's signal. A reading at or beyond either end of `valid` is a fault."""
+
+    valid: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Output(Measured):
     """A measured output, with its hard limits and its goal. `margin` overrides the measured one."""
 
     min: float | None = None
@@ -70,7 +77,7 @@ class Problem:
     sample_time: float
     inputs: tuple[Input, ...]
     outputs: tuple[Output, ...]
-    disturbances: tuple[Signal, ...] = ()
+    disturbances: tuple[Measured, ...] = ()
     time: str | int | None = None
     feedthrough: bool = False
     model: ModelOptions = field(default_factory=ModelOptions)

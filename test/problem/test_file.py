@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.problem.file import read_problem, require_control
-from sddpc_ros.problem.spec import ControlOptions, Input, ModelOptions, Output, Problem, Signal
+from sddpc_ros.problem.spec import ControlOptions, Input, Measured, ModelOptions, Output, Problem
 
 CLEAN = """\
 name: fan
@@ -33,7 +33,7 @@ MEANT = Problem(
         Input("damper", min=10, max=90, rate=20, safe="hold"),
     ),
     (Output("flow", min=0.2, track=True), Output("current", max=12)),
-    (Signal("supply"),),
+    (Measured("supply"),),
 )
 
 
