@@ -29,6 +29,8 @@ def ros(ros_environment, monkeypatch, tmp_path):
     """A domain of this test's own, and a check that it leaves no process."""
     import psutil
 
+    # Without bytecode, every node that starts compiles the package again.
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     before = set(psutil.Process().children(recursive=True))
     with isolation.private_domain() as environment:
         for key in set(os.environ) - set(environment):

@@ -1,5 +1,6 @@
 """A real rclpy node in the test's process, to talk to the nodes in theirs."""
 
+import os
 import time
 from collections import defaultdict
 
@@ -14,7 +15,7 @@ from std_srvs.srv import Trigger
 from sddpc_ros.msg import Signals
 from sddpc_ros.nodes.transport.wire import stamped
 
-PATIENCE = 180.0
+PATIENCE = float(os.environ.get("SDDPC_TEST_PATIENCE", 180))
 OK, WARN, ERROR = 0, 1, 2
 BEST_EFFORT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 

@@ -14,9 +14,10 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 import sddpc_ros
-from sddpc_ros.msg import Signals
+from sddpc_ros.msg import Preview, Signals
 from sddpc_ros.nodes.bringup import graph
 from sddpc_ros.nodes.bringup.processes import Processes
+from sddpc_ros.nodes.transport.reference_topics import RELAY
 from sddpc_ros.nodes.transport.rows import STATE, RowLayout, Source
 from sddpc_ros.nodes.transport.wire import SECOND, latched, stamp_of, stamped
 from sddpc_ros.plants.pendulum import Pendulum
@@ -54,6 +55,7 @@ class Rig(ExitStack):
         self._reference = node.create_publisher(Signals, self.name("reference"), 1)
         self.commands = probe.record(self.name("effort/commands"), Float64MultiArray, 200)
         self.proposals = probe.record(self.name("proposal"))
+        self._relays = probe.record(self.name(RELAY), Preview, latched())
         node.create_subscription(Signals, self.name(STATE), self._on_row, latched(200))
 
     def name(self, topic):
@@ -107,10 +109,14 @@ class Rig(ExitStack):
         return self
 
     def refer(self, position):
-        self.probe.until(lambda: self._reference.get_subscription_count() >= 2)
-        self._reference.publish(signals(0, position=position))
-        while self.step().reference[0] != position:
+        """Time stands still until the monitor has it, so it applies from the next sample."""
+
+        def publish():
             self._reference.publish(signals(0, position=position))
+
+        publish()
+        self.probe.until(lambda: self._relays and self._relays[-1].values[-1] == position, publish)
+        assert self.step().reference[0] == position
 
     def signal(self, kind, number):
         process = self.processes.running[kind]

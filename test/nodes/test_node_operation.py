@@ -13,9 +13,10 @@ from node_rig import PENDULUM, PERIOD, Rig
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 
 import sddpc_ros
-from sddpc_ros.msg import Preview
-from sddpc_ros.nodes.transport.rows import Source
-from sddpc_ros.nodes.transport.wire import stamp_of, stamped
+from sddpc_ros.msg import Handover, Preview
+from sddpc_ros.nodes.transport.handover import HANDOVER
+from sddpc_ros.nodes.transport.rows import HISTORY, Source
+from sddpc_ros.nodes.transport.wire import latched, stamp_of, stamped
 from sddpc_ros.storage import stored
 
 
@@ -98,19 +99,32 @@ def test_a_new_file_takes_over_without_a_bump_and_an_unfit_one_is_refused(rig, t
         answer = rig.probe.call(GetParameters, f"{node}/get_parameters", request)
         return answer.values[0].string_value
 
-    count = len(rig.rows)
-    for asked, other in (("controller", "monitor"), ("monitor", "controller")):
+    announced, swaps = rig.probe.record(HANDOVER, Handover, latched()), []
+    for asked, samples in (("controller", HISTORY), ("monitor", 20)):
         new = str(shutil.copy(PENDULUM, tmp_path / f"for_{asked}.sddpc"))
         assert rig.probe.set(asked, "controller", new).successful
-        rig.probe.until(lambda other=other, new=new: rig.run(5) and running(other) == new)
-    rig.run(10)
-    assert {row.source for row in rig.rows[count:]} == {Source.PROPOSAL}
+        # Time stands still while the file loads, so the swap comes at the same sample in every run.
+        rig.probe.until(lambda new=new: announced and announced[-1].path == new)
+        swaps.append(stamp_of(announced[-1]))
+        rig.run(samples)
+        assert running("controller") == running("monitor") == new
     rows = [row for row in rig.rows if row.epoch == rig.rows[-1].epoch]
-    unbroken = sddpc_ros.load(PENDULUM)
-    unbroken.reset(rows[0].measured, rows[0].applied)
-    apart = [unbroken.step(x.measured, x.reference, applied=x.applied).u - x.command for x in rows]
-    assert np.abs(apart[count - len(rig.rows) :]).max() < 2.0
+    assert {row.source for row in rows} == {Source.PROPOSAL}
     assert rig.inside_limits()
+
+    def apart(start, swap, end):
+        """From a controller that observes the rows from `start` on, and decides from `swap` on."""
+        twin = sddpc_ros.load(PENDULUM)
+        twin.reset(rows[start].measured, rows[start].applied)
+        for row in rows[start:swap]:
+            twin.observe(row.measured, row.reference, applied=row.applied)
+        steps = [(twin.step(x.measured, x.reference, applied=x.applied), x) for x in rows[swap:end]]
+        return max(abs(result.u[0] - row.command[0]) for result, row in steps)
+
+    early, late = np.searchsorted([row.stamp for row in rows], np.array(swaps) - PERIOD // 2)
+    assert early < HISTORY < late < len(rows)
+    assert apart(0, early, late) < 1e-6
+    assert apart(late - HISTORY, late, len(rows)) < 1e-6
 
 
 def test_parameters_are_described_and_checked_and_wrong_transitions_are_refused(rig):
