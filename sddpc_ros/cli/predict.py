@@ -37,7 +37,7 @@ def command(file: Path, log: Path, warmup: int, output: Path, as_json: bool) -> 
     """
     import numpy as np
 
-    from sddpc_ros.identification.diagnostics.concerns import run_concerns
+    from sddpc_ros.identification.diagnostics.verdict import run_concerns
     from sddpc_ros.logs.formats.opening import files_of
     from sddpc_ros.logs.read import read_logs
     from sddpc_ros.logs.write import sample_times, write_table

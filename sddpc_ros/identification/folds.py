@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros.identification.dataset import FOLDS, Dataset
+from sddpc_ros.identification.fit.polish import polish
 from sddpc_ros.identification.fit.priors import Fit
-from sddpc_ros.identification.selection.model_order import polish
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Fold
 from sddpc_ros.model.narx import Block, Model

@@ -11,11 +11,10 @@ from sddpc_ros.identification.diagnostics.assessment import assess, best_warm_up
 from sddpc_ros.identification.fit import effort
 from sddpc_ros.identification.folds import STORED_ROWS, folds_of, siblings
 from sddpc_ros.identification.selection.aims import CONTROL, SIMULATION, Aim
-from sddpc_ros.identification.selection.candidates import reaches_of
 from sddpc_ros.identification.selection.dense import challenge
 from sddpc_ros.identification.selection.ensemble import committee, shortlist
-from sddpc_ros.identification.selection.halving import layouts, leaders
-from sddpc_ros.identification.selection.search import Outcome, Search
+from sddpc_ros.identification.selection.halving import Outcome, Search, layouts, leaders
+from sddpc_ros.identification.selection.lags import reaches_of
 from sddpc_ros.identification.streaming import streamed
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.evidence import Trial

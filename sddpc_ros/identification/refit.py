@@ -7,14 +7,13 @@ import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.fit.growth import split
-from sddpc_ros.identification.fit.parameters import Parameters
-from sddpc_ros.identification.fit.predictor import Predictor
+from sddpc_ros.identification.fit.linear import with_noise_model
+from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.refine import refine
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.folds import STORED_ROWS, folds_of, siblings
 from sddpc_ros.identification.selection.aims import CONTROL
-from sddpc_ros.identification.selection.lags import with_noise_model
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Block, Model

@@ -6,11 +6,10 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.dataset import FOLDS, Dataset
-from sddpc_ros.identification.fit.parameters import Parameters
-from sddpc_ros.identification.fit.predictor import Predictor
+from sddpc_ros.identification.fit.polish import score
+from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.folds import STORED_ROWS
-from sddpc_ros.identification.selection.model_order import score
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.evidence import Trial
 from sddpc_ros.model.narx import Block, Model, regressors_of

@@ -9,7 +9,7 @@ from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.learning import episode
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.stf.blend import with_one
-from sddpc_ros.stf.stack import Stack
+from sddpc_ros.stf.concurrent import Stack
 from sddpc_ros.stf.whitening import Whitening
 from sddpc_ros.storage.stored import Stored
 

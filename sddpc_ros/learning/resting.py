@@ -9,8 +9,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.held_out import stretches
 from sddpc_ros.model.narx import regressors_of
-from sddpc_ros.stf.recursive import Recursive
-from sddpc_ros.stf.streaming import Learner, Options
+from sddpc_ros.stf.streaming import Learner, Options, Recursive
 from sddpc_ros.stf.whitening import Whitening
 from sddpc_ros.storage.stored import Stored
 

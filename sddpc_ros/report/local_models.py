@@ -4,8 +4,8 @@ import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.diagnostics import verdict
-from sddpc_ros.identification.diagnostics.concerns import signals_in_order
 from sddpc_ros.identification.diagnostics.regimes import Regime, regimes
+from sddpc_ros.identification.diagnostics.verdict import signals_in_order
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report.page import Section, cell

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.diagnostics import verdict
-from sddpc_ros.identification.diagnostics.concerns import percent, signals_in_order
+from sddpc_ros.identification.diagnostics.verdict import percent, signals_in_order
 from sddpc_ros.model.evidence import Evidence, Trial
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.problem.spec import Problem, Signal

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros.design.evidence import Training
-from sddpc_ros.identification.diagnostics.concerns import failed, percent
-from sddpc_ros.identification.diagnostics.verdict import summary
+from sddpc_ros.identification.diagnostics.verdict import failed, percent, summary
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report.page import Finding, Verdict
 from sddpc_ros.report.run_figures import duration, step_times

@@ -1,7 +1,5 @@
 """Clusters of regressors, and the gates that they stand for."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sddpc_ros.arrays import Floats
@@ -25,24 +23,3 @@ def k_means(points: Floats, count: int, rng: np.random.Generator) -> tuple[Float
         for index in np.unique(nearest):
             centres[index] = points[nearest == index].mean(axis=0)
     return centres, float(np.sqrt(((points - centres[nearest]) ** 2).sum(axis=1).mean()))
-
-
-@dataclass(frozen=True)
-class Clusters:
-    """Evolving clusters: each is the running mean of the samples that it won."""
-
-    centres: Floats
-    counts: Floats
-
-    def distances(self, point: Floats) -> Floats:
-        return np.linalg.norm(self.centres - point, axis=1)
-
-    def absorb(self, index: int, point: Floats) -> "Clusters":
-        centres, counts = self.centres.copy(), self.counts.copy()
-        counts[index] += 1
-        centres[index] += (point - centres[index]) / counts[index]
-        return Clusters(centres, counts)
-
-    def found(self, point: Floats) -> "Clusters":
-        """With a new cluster at this point."""
-        return Clusters(np.vstack([self.centres, point]), np.append(self.counts, 1.0))

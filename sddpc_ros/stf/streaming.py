@@ -6,16 +6,57 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.stf.blend import Stf
-from sddpc_ros.stf.clusters import Clusters, gates_around
-from sddpc_ros.stf.concurrent import concurrent_step
-from sddpc_ros.stf.recursive import Recursive
-from sddpc_ros.stf.stack import Stack
+from sddpc_ros.stf.clusters import gates_around
+from sddpc_ros.stf.concurrent import Stack, concurrent_step
 
 _SAMPLES_PER_PARAMETER = 8
 _REGATE_EVERY = 50
 _SETTLING = 200
 _SURPRISE = 9.0
 _SURPRISES_OF_A_CHANGE = 25.0
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Evolving clusters: each is the running mean of the samples that it won."""
+
+    centres: Floats
+    counts: Floats
+
+    def distances(self, point: Floats) -> Floats:
+        return np.linalg.norm(self.centres - point, axis=1)
+
+    def absorb(self, index: int, point: Floats) -> "Clusters":
+        centres, counts = self.centres.copy(), self.counts.copy()
+        counts[index] += 1
+        centres[index] += (point - centres[index]) / counts[index]
+        return Clusters(centres, counts)
+
+    def found(self, point: Floats) -> "Clusters":
+        """With a new cluster at this point."""
+        return Clusters(np.vstack([self.centres, point]), np.append(self.counts, 1.0))
+
+
+class Recursive:
+    """The gain of RLS for y = Φ ζ. With `forgetting` < 1, it grows while ζ does not vary."""
+
+    def __init__(self, size: int, variance: float = 100.0, forgetting: float = 1.0) -> None:
+        self.covariance = variance * np.eye(size)
+        self._forgetting = forgetting
+
+    def step(self, weights: Floats, features: Floats, target: Floats) -> Floats:
+        """Φ after one more sample."""
+        spread = self.covariance @ features
+        divisor = self._forgetting + features @ spread
+        self.covariance = (self.covariance - np.outer(spread, spread) / divisor) / self._forgetting
+        return weights + np.outer(target - weights @ features, spread / divisor)
+
+    def extend(self, start: int, count: int, variance: float = 1.0) -> None:
+        """Append copies of `count` parameters from `start`, free to depart by `variance`."""
+        known = len(self.covariance)
+        index = np.append(np.arange(known), np.arange(start, start + count))
+        self.covariance = self.covariance[np.ix_(index, index)]
+        self.covariance[known:, known:] += variance * np.eye(count)
 
 
 @dataclass(frozen=True)

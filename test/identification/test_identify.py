@@ -8,17 +8,16 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.diagnostics import verdict
 from sddpc_ros.identification.diagnostics.regimes import regimes
-from sddpc_ros.identification.fit.corners import Corners
+from sddpc_ros.identification.fit.bounds import Corners
+from sddpc_ros.identification.fit.linear import linear_fit
 from sddpc_ros.identification.fit.runaway import without_runaways
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.identify import identify
 from sddpc_ros.identification.refit import refit, refit_with_folds
 from sddpc_ros.identification.selection.aims import CONTROL
-from sddpc_ros.identification.selection.lags import linear_fit
 from sddpc_ros.identification.streaming import StreamingModel
 from sddpc_ros.model.narx import Model
-from sddpc_ros.model.prediction import fit_percent, predict
-from sddpc_ros.model.simulation import free_run
+from sddpc_ros.model.prediction import fit_percent, free_run, predict
 from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.plants.registry import problem_file
 from sddpc_ros.problem.file import read_problem

@@ -4,16 +4,13 @@ import numpy as np
 import pytest
 
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.corners import Corners
-from sddpc_ros.identification.fit.parameters import Parameters
-from sddpc_ros.identification.fit.predictor import Predictor
-from sddpc_ros.identification.fit.stability import pole_excess
+from sddpc_ros.identification.fit.bounds import Corners, pole_excess
+from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.cells import state_cells
 from sddpc_ros.model.narx import Block, Model
-from sddpc_ros.model.prediction import pooled_run
-from sddpc_ros.model.simulation import free_run
+from sddpc_ros.model.prediction import free_run, pooled_run
 from sddpc_ros.stf.blend import Stf
 from sddpc_ros.stf.whitening import Whitening
 

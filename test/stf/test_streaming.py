@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from sddpc_ros.stf.concurrent import concurrent_step
-from sddpc_ros.stf.recursive import Recursive
-from sddpc_ros.stf.stack import Stack, normalised
-from sddpc_ros.stf.streaming import Learner, Options
+from sddpc_ros.stf.concurrent import Stack, concurrent_step, normalised
+from sddpc_ros.stf.streaming import Learner, Options, Recursive
 
 
 def stack_of(features, targets, capacity=None):

@@ -22,10 +22,9 @@ from scipy.linalg.lapack import dtbtrs
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.fit import effort
-from sddpc_ros.identification.fit.parameters import Parameters
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.model.simulation import warm_up_memory
-from sddpc_ros.stf.blend import with_one
+from sddpc_ros.model.prediction import warm_up_memory
+from sddpc_ros.stf.blend import Stf, with_one
 from sddpc_ros.stf.whitening import Whitening
 
 NOISY_MEMORY = 0.9
@@ -38,6 +37,44 @@ _CHUNK_VALUES = 2**19
 
 Columns = Callable[[slice], Floats]
 """Derivatives of the block's equation on some rows, shaped (columns, rows, outputs)."""
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The block in whitened coordinates, [Cₙ … C₁] and D. Unused, each has no columns."""
+
+    stf: Stf
+    noise: Floats
+    load: Floats
+
+    @property
+    def vector(self) -> Floats:
+        """Local models by (output, model, regressor), all gates but the first, C, then D."""
+        models = self.stf.local_models.transpose(1, 0, 2)
+        gates = self.stf.gates[1:] - self.stf.gates[0]
+        return np.concatenate(
+            [models.ravel(), gates.ravel(), self.noise.ravel(), self.load.ravel()]
+        )
+
+    @property
+    def bare(self) -> "Parameters":
+        """Without the noise model."""
+        return Parameters(self.stf, self.noise[:, :0], self.load[:, :0])
+
+    @property
+    def group_sizes(self) -> list[int]:
+        """The lengths of the parts of `vector`, with one part for each output's models."""
+        count, outputs, width = self.stf.local_models.shape
+        return [count * width] * outputs + [(count - 1) * width, self.noise.size, self.load.size]
+
+    def at(self, vector: Floats) -> "Parameters":
+        count, outputs, width = self.stf.local_models.shape
+        models, gates, noise, load = np.split(vector, np.cumsum(self.group_sizes)[outputs - 1 : -1])
+        stf = Stf(
+            models.reshape(outputs, count, width).transpose(1, 0, 2).copy(),
+            np.vstack([np.zeros(width), gates.reshape(count - 1, width)]),
+        )
+        return Parameters(stf, noise.reshape(self.noise.shape), load.reshape(self.load.shape))
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.identification.fit.corners import Corners
-from sddpc_ros.identification.fit.parameters import Parameters
-from sddpc_ros.identification.fit.predictor import Predictor
-from sddpc_ros.identification.fit.stability import pole_excess
+from sddpc_ros.identification.fit.bounds import Corners, pole_excess
+from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.model.narx import Block, companion
 from sddpc_ros.stf.blend import Stf

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.identification.fit.parameters import Parameters
-from sddpc_ros.identification.fit.predictor import Columns, Predictor, Trajectory
+from sddpc_ros.identification.fit.predictor import Columns, Parameters, Predictor, Trajectory
 from sddpc_ros.identification.fit.priors import Fit, excess_of, prior, reweigh
 
 _ERROR_FLOOR = 1e-7

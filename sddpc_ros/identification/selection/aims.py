@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from sddpc_ros.identification.fit.linear import Smoothness
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.lags import Smoothness
 
 
 @dataclass(frozen=True)

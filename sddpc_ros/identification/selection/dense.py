@@ -9,15 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.corners import Corners
+from sddpc_ros.identification.fit.bounds import Corners
+from sddpc_ros.identification.fit.linear import linear_fit
+from sddpc_ros.identification.fit.polish import polish, score
 from sddpc_ros.identification.fit.predictor import NOISY_MEMORY, Parameters, Predictor
-from sddpc_ros.identification.fit.refine import Fit
+from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.runaway import without_runaways
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.selection.aims import Aim
 from sddpc_ros.identification.selection.halving import Layout
-from sddpc_ros.identification.selection.lags import Reach, linear_fit
-from sddpc_ros.identification.selection.model_order import polish, score
+from sddpc_ros.identification.selection.lags import Reach
 from sddpc_ros.model.narx import INTEGRATING
 from sddpc_ros.stf.fit import fit_soft_stf
 

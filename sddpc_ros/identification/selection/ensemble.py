@@ -4,11 +4,10 @@ import numpy as np
 
 from sddpc_ros.identification.dataset import FOLDS, Dataset
 from sddpc_ros.identification.fit import effort
+from sddpc_ros.identification.fit.polish import polish_last
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.halving import Choice
-from sddpc_ros.identification.selection.model_order import polish_last
-from sddpc_ros.identification.selection.search import Outcome
+from sddpc_ros.identification.selection.halving import Choice, Outcome
 from sddpc_ros.parallel import run_all
 
 _FEWEST_ITERATIONS = 20

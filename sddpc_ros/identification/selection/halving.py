@@ -1,16 +1,35 @@
 """The entrants of the search, and their standing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sddpc_ros.identification.dataset import FOLDS, Dataset
+from sddpc_ros.identification.fit import effort
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.selection.aims import Aim
-from sddpc_ros.identification.selection.model_order import Ladder
+from sddpc_ros.identification.selection.lags import (
+    Candidates,
+    Reach,
+    candidates,
+    cascaded,
+    narrowed,
+)
+from sddpc_ros.identification.selection.model_order import Ladder, climb
+from sddpc_ros.identification.selection.redundancy import twins
+from sddpc_ros.model.narx import INTEGRATING, UNSTABLE
+from sddpc_ros.parallel import run_all
 
 _WORST_SETBACK = 0.7
 _FREE_TOLERANCE, _WORST_LAG = 0.4, 1.5
+_LINEAR_ROWS = 6000
+_MOST_JOINT_OUTPUTS = 6
+_MOST_UPSTREAM = 3
+_HEAT_SIZE = 3
+_FINALISTS = 2
+_HOPELESS = 0.15
+_SECOND_CHANCE = 0.6
 
 
 @dataclass(frozen=True)
@@ -104,3 +123,166 @@ def _over_folds(scores: list[tuple[float, ...]]) -> list[float]:
     sizes = range(max(map(len, scores)))
     table = np.array([[each[: size + 1][-1] for each in scores] for size in sizes])
     return list(np.minimum(table, np.minimum.accumulate(table) + _WORST_SETBACK).mean(axis=1))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The winning layout, the best linear fit for each of its blocks, and all that was tried."""
+
+    layout: Layout
+    linear: tuple[Fit, ...]
+    entries: tuple[Entry, ...]
+    memory: float | None
+    work: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """`size` fixes the number of local models."""
+
+    data: Dataset
+    reaches: tuple[Reach, ...]
+    aim: Aim
+    size: int | None
+    budget: float
+    seed: int
+
+    def run(self) -> Outcome:
+        groups = self._linear()
+        work = sum(group.work for group in groups)
+        radii = [group.fits[0].radius for group in groups[: self.data.output_count]]
+        memory: float | None = 1.0
+        if self.aim.noise_model or max(radii) > UNSTABLE:
+            memory = None
+            # Blocks of their own would each hold a copy of a shared mode, which no input can steer.
+            if len(groups) > len(radii) and sum(r > INTEGRATING for r in radii) > 1:
+                groups = groups[-1:]
+        elif max(radii) > INTEGRATING:
+            memory = INTEGRATING / max(1.0, *radii)
+
+        left = max(self.budget - work, 0.5 * self.budget)
+        entries = self._entries([fit for group in groups for fit in group.fits], 0.45 * left)
+        sizes = (1, min(_HEAT_SIZE, self.size or _HEAT_SIZE))
+        entries, spent = self._race(entries, memory, sizes, 0.45 * left, "Comparing lags")
+        linear = [tuple(r[0].fits[0] for r in each) for each in layouts(entries, self.aim, 1)]
+        finished, more = self._finals(entries, memory, max(left - spent, 0.4 * left))
+        layout = layouts(finished, self.aim, self.size)[0]
+        tried = (
+            *finished,
+            *(e for e in entries if all(e.structure != f.structure for f in finished)),
+        )
+        return Outcome(layout, linear[0], tried, memory, work + spent + more)
+
+    def _linear(self) -> list[Candidates]:
+        """Candidates for each output alone, then for all of them in one block."""
+        data, count = self.data.thinned(_LINEAR_ROWS), self.data.output_count
+        allowance = 0.12 * self.budget
+        tasks = [(data, (o,), self.reaches, self.aim, allowance / count) for o in range(count)]
+        groups = run_all(candidates, tasks, "Finding dead times")
+        apart = self._stable_twins(groups)
+        if 1 < count <= _MOST_JOINT_OUTPUTS and not apart.any():
+            reaches = narrowed(self.reaches, [group.fits[0].structure for group in groups])
+            task = (data, tuple(range(count)), reaches, self.aim, allowance / 2)
+            groups += run_all(candidates, [task], "Coupling the outputs")
+        if self.aim.noise_model:
+            # Only outputs that are easier to predict feed others, so the blocks form no loop.
+            order = sorted(range(count), key=lambda output: groups[output].criterion)
+            for place, output in list(enumerate(order))[1:]:
+                upstream = [o for o in order[:place] if not apart[output, o]][:_MOST_UPSTREAM]
+                groups[output] = cascaded(data, groups[output], upstream, self.aim)
+        return groups
+
+    def _stable_twins(self, groups: list[Candidates]) -> np.ndarray:
+        """For control, the stable twins, which are kept in blocks of their own."""
+        stable = np.array([group.fits[0].radius <= INTEGRATING for group in groups])
+        return twins(self.data) & np.outer(stable, stable) & self.aim.noise_model
+
+    def _entries(self, fits: list[Fit], allowance: float) -> list[Entry]:
+        """Use as many folds as the budget allows: on a small log, one fold's verdict is noisy."""
+        one_fold = 35 * sum(self._iteration(fit.structure) for fit in fits)
+        folds = range(int(np.clip(allowance / one_fold, 1, FOLDS)))
+        return [Entry(tuple(Ladder(fold, (fit,)) for fold in folds)) for fit in fits]
+
+    def _iteration(self, structure: Structure) -> float:
+        width = len(structure.terms) + 1
+        return effort.of_iteration(len(self.data), _HEAT_SIZE, len(structure.outputs), width)
+
+    def _finals(
+        self, entries: list[Entry], memory: float | None, allowance: float
+    ) -> tuple[list[Entry], float]:
+        """Grow the leaders, and then the winner alone if it ran out of work."""
+        sizes = (self.size or 1, self.size or self.aim.most_local_models)
+        field = layouts(entries, self.aim, self.size)
+        field = [layout for layout in field if cost_of(layout) < cost_of(field[0]) + _HOPELESS]
+        first = [c.entry for each in field for r in each for c in leaders(r, _FINALISTS, _HOPELESS)]
+        finished, spent = self._race(first, memory, sizes, 0.4 * allowance, "Adding local models")
+        best = [ranked[0].entry for ranked in layouts(finished, self.aim, self.size)[0]]
+        best = [entry for entry in best if any(ladder.cut_short for ladder in entry.ladders)]
+        if best:
+            left = max(allowance - spent, 0.5 * allowance)
+            grown, more = self._race(best, memory, sizes, left, "Adding more")
+            others = [entry for entry in finished if all(entry is not each for each in best)]
+            finished, spent = grown + others, spent + more
+        return self._retries(entries, finished, memory, sizes, allowance, spent)
+
+    def _retries(
+        self,
+        entries: list[Entry],
+        finished: list[Entry],
+        memory: float | None,
+        sizes: tuple[int, int],
+        allowance: float,
+        spent: float,
+    ) -> tuple[list[Entry], float]:
+        """While work is left, grow the next best entry, and the best one from other cuts."""
+        latest = spent
+        for attempt in range(1, self.aim.attempts):
+            layout = layouts(finished, self.aim, self.size)[0]
+            curved = [ranked[0].entry for ranked in layout if ranked[0].size > 1]
+            if not curved or allowance - spent < 0.7 * latest:
+                break
+            again = []
+            for best in curved:
+                kin = [e for e in entries if e.structure.outputs == best.structure.outputs]
+                ranked = layouts(kin, self.aim, self.size)[0][0]
+                waiting = [
+                    choice.entry
+                    for choice in leaders(ranked, len(kin), _SECOND_CHANCE)
+                    if all(choice.entry.structure != each.structure for each in finished)
+                ]
+                anew = (
+                    Ladder(x.fold, x.fits[:1], x.scores[:1], x.free_scores[:1])
+                    for x in best.ladders
+                )
+                # The first split or two come out alike from any cuts.
+                varied = int(np.argmin(best.scores)) >= 2
+                again += [*waiting[:1], Entry(tuple(anew))] if varied else waiting[:2]
+            if not again:
+                break
+            reseeded = replace(self, seed=self.seed + 1_000_003 * attempt)
+            again, latest = reseeded._race(again, memory, sizes, allowance - spent, "Trying again")
+            finished, spent = finished + again, spent + latest
+        return finished, spent
+
+    def _race(
+        self,
+        entries: list[Entry],
+        memory: float | None,
+        sizes: tuple[int, int],
+        allowance: float,
+        label: str,
+    ) -> tuple[list[Entry], float]:
+        """Climb every ladder, sharing the allowance by what an iteration costs on each."""
+        ladders = [ladder for entry in entries for ladder in entry.ladders]
+        shares = np.array([self._iteration(ladder.fits[0].structure) for ladder in ladders])
+        longest_first = np.argsort(-shares, kind="stable")
+        shares *= allowance / shares.sum()
+        tasks = [
+            (self.data, ladders[i], self.aim, memory, sizes, shares[i], self.seed)
+            for i in longest_first
+        ]
+        for index, ladder in zip(longest_first, run_all(climb, tasks, label), strict=True):
+            ladders[index] = ladder
+        climbed = iter(ladders)
+        entries = [replace(e, ladders=tuple(next(climbed) for _ in e.ladders)) for e in entries]
+        return entries, sum(ladder.work for ladder in ladders)

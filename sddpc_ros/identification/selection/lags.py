@@ -8,22 +8,23 @@ from scipy.linalg import block_diag
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.parameters import Parameters
-from sddpc_ros.identification.fit.predictor import NOISY_MEMORY, Predictor, Trajectory, each_output
+from sddpc_ros.identification.fit.linear import Smoothness, bic, linear_fit
+from sddpc_ros.identification.fit.predictor import (
+    Predictor,
+    Trajectory,
+    each_output,
+)
 from sddpc_ros.identification.fit.priors import Fit, prior
-from sddpc_ros.identification.fit.refine import error_weight, normal_equations, refine
+from sddpc_ros.identification.fit.refine import error_weight, normal_equations
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.twins import echoes
-from sddpc_ros.stf.blend import with_one
-from sddpc_ros.stf.fit import least_squares
-from sddpc_ros.stf.whitening import Whitening, spread
+from sddpc_ros.identification.selection.aims import Aim
+from sddpc_ros.identification.selection.redundancy import echoes
+from sddpc_ros.problem.spec import Problem
 
-_LOWEST_FLOOR = 1e-4
-_MUTED = 1e9
-"""Whitening shrinks an echo's regressors so far that the prior alone sets their slopes."""
 _ROUNDS = 3
-_ITERATIONS = 25
 _DEAD_TIME_CHARGE = 2
+LONGEST_DEAD_TIME = 36
+_ROWS_PER_TERM = 12
 
 
 @dataclass(frozen=True)
@@ -34,76 +35,6 @@ class Reach:
     earliest: int
     latest: int
     taps: int | None = None
-
-
-@dataclass(frozen=True)
-class Smoothness:
-    """The whitening's floor, and the bound on the prior of the gates' slopes.
-
-    Differences of regressors that are not well above the noise show nothing of the plant, so the
-    floor is `noise_multiple` times the one-step error, up to `floor`.
-    """
-
-    floor: float
-    noise_multiple: float
-    sharpness: float
-
-
-def linear_fit(
-    data: Dataset, structure: Structure, smoothness: Smoothness
-) -> tuple[Predictor, Fit, Trajectory]:
-    """Least squares, then the model with its noise model, then with a load if the data has one."""
-    regressors = data.lagged(structure.terms)
-    columns, targets = with_one(regressors), data.signals[:, structure.outputs]
-    noise = np.std(targets - columns @ np.linalg.lstsq(columns, targets, rcond=None)[0], axis=0)
-    floor = np.clip(smoothness.noise_multiple * noise.min(), _LOWEST_FLOOR, smoothness.floor)
-    whitening = Whitening.of(regressors, float(floor), spread(regressors) * _MUTED**structure.muted)
-    predictor = Predictor(data, structure, whitening, None)
-    rows, none = predictor.scored, np.zeros((len(structure.outputs), 0))
-    gates = np.zeros((1, regressors.shape[1] + 1))
-    stf = least_squares(gates, whitening(regressors[rows]), predictor.measured[rows])
-    start = Fit(structure, whitening, Parameters(stf, none, none), smoothness.sharpness)
-    fit, run = with_noise_model(predictor, start, rows, _ITERATIONS)
-    if run is None:
-        raise FloatingPointError("the one-step errors are not finite")
-    return predictor, fit, run
-
-
-def with_noise_model(
-    predictor: Predictor, fit: Fit, rows: np.ndarray, iterations: int
-) -> tuple[Fit, Trajectory | None]:
-    """Refine a block beside a new noise model, and then with a load if the data has one."""
-    # This noise model cancels the observer's memory, so the start is stable whatever the plant.
-    start = Parameters(fit.parameters.stf, _faded(fit), fit.parameters.load[:, :0])
-    fit, run = refine(predictor, replace(fit, parameters=start), rows, iterations)
-    if run is None:
-        return fit, None
-
-    # Fitted from the start, the load's gain turns negative and sticks at the edge of stability.
-    loaded = replace(fit, parameters=replace(fit.parameters, load=0.02 * _static(fit)))
-    loaded, other = refine(predictor, loaded, rows, iterations)
-    scored = rows & predictor.scored
-    better = other is not None and _criterion(other, scored) < _criterion(run, scored)
-    if better and has_load(loaded):
-        return loaded, other
-    return fit, run
-
-
-def has_load(fit: Fit) -> bool:
-    """Whether the load's estimate follows the errors. One that opposes them only brings the
-    observer to the edge of stability, where no further step of a fit succeeds."""
-    load = fit.parameters.load
-    return bool(load.size and np.linalg.eigvals(np.linalg.pinv(_static(fit)) @ load).real.min() > 0)
-
-
-def _faded(fit: Fit) -> Floats:
-    return fit.feedback * NOISY_MEMORY ** fit.structure.terms[: fit.structure.fed_back, 1]
-
-
-def _static(fit: Fit) -> Floats:
-    """The observer's characteristic polynomial at 1."""
-    count = len(fit.structure.outputs)
-    return np.eye(count) + (fit.parameters.noise - _faded(fit)).reshape(count, -1, count).sum(1)
 
 
 def best_of_order(
@@ -124,20 +55,11 @@ def best_of_order(
     work = 0.0
     while structure not in tried:
         predictor, fit, run = linear_fit(data, structure, smoothness)
-        tried[structure] = (_criterion(run, predictor.scored), fit)
+        tried[structure] = (bic(run, predictor.scored), fit)
         if len(tried) <= _ROUNDS:
             structure = _best_windows(predictor, fit, run, reaches)
         work += predictor.work
     return *min(tried.values(), key=lambda entry: entry[0]), work
-
-
-def _criterion(run: Trajectory, rows: np.ndarray) -> float:
-    """The Bayesian information criterion, on the scale of the logarithm of the RMS error."""
-    errors = run.errors[rows]
-    samples, outputs = errors.shape
-    covariance = errors.T @ errors / samples + 1e-14 * np.eye(outputs)
-    charge = sum(run.parameters.group_sizes) * np.log(samples) / samples
-    return float(np.linalg.slogdet(covariance)[1] + charge) / (2 * outputs)
 
 
 def _best_windows(
@@ -200,3 +122,107 @@ def _best_windows(
 def _solve(matrix: Floats, right: Floats) -> np.ndarray:
     identity = np.eye(matrix.shape[-1])
     return np.linalg.solve(matrix + identity * (1e-12 * np.abs(matrix) + 1e-12), right)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Linear fits with their noise models, the most promising first."""
+
+    fits: tuple[Fit, ...]
+    work: float
+    criterion: float
+    """Of the first, on the scale of the logarithm of its error."""
+
+
+def reaches_of(problem: Problem, data: Dataset) -> tuple[Reach, ...]:
+    """The windows that the problem leaves open to each input and disturbance."""
+    options, first = problem.model, 0 if problem.feedthrough else 1
+    longest = min(LONGEST_DEAD_TIME, int(data.age.max()) // 10)
+    return tuple(
+        Reach(
+            len(problem.outputs) + index,
+            first + options.dead_time.get(signal.name, 0),
+            first + options.dead_time.get(signal.name, longest),
+            options.input_lags,
+        )
+        for index, signal in enumerate(problem.inputs + problem.disturbances)
+    )
+
+
+def candidates(
+    data: Dataset, outputs: tuple[int, ...], reaches: tuple[Reach, ...], aim: Aim, allowance: float
+) -> Candidates:
+    """Climb the orders while they pay. A linear fit misjudges the taps of a nonlinear plant, so
+    each order comes with its best windows and with wider ones."""
+    ranked: list[tuple[float, Fit]] = []
+    firsts, work, idle = [reach.earliest for reach in reaches], 0.0, 0
+    for order in aim.orders:
+        terms = order * (len(outputs) + len(reaches))
+        if ranked and (work > allowance or idle == 2 or terms * _ROWS_PER_TERM > len(data)):
+            break
+        criterion, fit, spent = best_of_order(data, outputs, order, reaches, aim.smoothness, firsts)
+        criterion, work = criterion + aim.price(fit.structure, 1), work + spent
+        idle = idle + 1 if any(criterion > other for other, _ in ranked) else 0
+        ranked.append((criterion, fit))
+        if not idle:
+            firsts = [first for _, first, _ in fit.structure.windows]
+
+    ranked.sort(key=lambda entry: entry[0])
+    best = ranked[0][1].structure.order
+    fits = [fit for _, fit in ranked if fit.structure.order <= max(best + 1, 1.5 * best)]
+    for fit in fits[:]:
+        wider = _widened(fit.structure, reaches)
+        if wider != fit.structure and work < 1.5 * allowance:
+            predictor, other, _ = linear_fit(data, wider, aim.smoothness)
+            fits.append(other)
+            work += predictor.work
+    for structure in () if aim.noise_model else _prompt([fit.structure for fit in fits], reaches):
+        if work < allowance / 2:
+            predictor, other, _ = linear_fit(data, structure, aim.smoothness)
+            fits, work = [*fits, other], work + predictor.work
+    return Candidates(tuple(fits), work, ranked[0][0])
+
+
+def cascaded(data: Dataset, group: Candidates, upstream: Sequence[int], aim: Aim) -> Candidates:
+    """With each order's widest structure also depending on the last sample of these other outputs.
+
+    A linear fit cannot tell whether they matter: they may only change the gains.
+    """
+    fits, work = list(group.fits), group.work
+    widest = sorted((fit.structure for fit in fits), key=lambda structure: len(structure.terms))
+    for structure in {structure.order: structure for structure in widest}.values():
+        windows = structure.windows + tuple((output, 1, 1) for output in upstream)
+        predictor, fit, _ = linear_fit(data, replace(structure, windows=windows), aim.smoothness)
+        fits, work = [*fits, fit], work + predictor.work
+    return Candidates(tuple(fits), work, group.criterion)
+
+
+def narrowed(reaches: tuple[Reach, ...], structures: list[Structure]) -> tuple[Reach, ...]:
+    """Without the dead times that lie beyond every window of these structures."""
+    return tuple(
+        replace(reach, latest=min(reach.latest, 1 + max(s.windows[i][1] for s in structures)))
+        for i, reach in enumerate(reaches)
+    )
+
+
+def _widened(structure: Structure, reaches: tuple[Reach, ...]) -> Structure:
+    """Each window starts a lag earlier, and has at least as many taps as the order."""
+    windows = []
+    for (signal, first, taps), reach in zip(structure.windows, reaches, strict=True):
+        start = max(reach.earliest, first - 1)
+        windows.append((signal, start, reach.taps or max(first + taps - start, structure.order)))
+    return replace(structure, windows=tuple(windows))
+
+
+def _prompt(structures: list[Structure], reaches: tuple[Reach, ...]) -> list[Structure]:
+    """Each order without its short dead times: a linear fit takes a slow start for one."""
+    found = []
+    for structure in {each.order: each for each in structures if each.order > 1}.values():
+        windows = tuple(
+            (signal, reach.earliest, reach.taps or structure.order)
+            if reach.earliest < first <= reach.earliest + structure.order
+            else (signal, first, taps)
+            for (signal, first, taps), reach in zip(structure.windows, reaches, strict=True)
+        )
+        found.append(replace(structure, windows=windows))
+    return [structure for structure in found if structure not in structures]

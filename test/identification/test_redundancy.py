@@ -2,7 +2,7 @@ import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.identify import identify
-from sddpc_ros.identification.selection.twins import echoes
+from sddpc_ros.identification.selection.redundancy import echoes
 
 
 def shaft(rig, rows=2000):

@@ -10,8 +10,9 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.parameters import Parameters
+from sddpc_ros.identification.fit.predictor import Parameters
 from sddpc_ros.identification.fit.structure import Structure
+from sddpc_ros.model.narx import companion
 from sddpc_ros.stf.blend import Stf, with_one
 from sddpc_ros.stf.whitening import Whitening
 
@@ -19,6 +20,7 @@ _POINTS = 2000
 _BEYOND = 1.2
 """The corners span this many times the range of each signal."""
 _STIFFNESS = 3.0
+_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True)
@@ -80,3 +82,24 @@ class Corners:
         )
         weights = _STIFFNESS / self.unit[sample, output]
         return weights * beyond[sample, output], weights[:, None] * jacobian
+
+
+def pole_excess(parameters: Parameters, feedback: Floats, bound: float) -> tuple[Floats, Floats]:
+    """(|p| − bound) / tolerance for each local pole p beyond `bound`, and ∂/∂parameters.
+
+    `feedback` is ∂z̃/∂(the block's own past), one row for each of those terms.
+    """
+    count, outputs, width = parameters.stf.local_models.shape
+    size = sum(parameters.group_sizes)
+    slopes = parameters.stf.local_models[:, :, :-1] @ feedback.T
+    if count == 1 or bound == np.inf or not np.isfinite(slopes).all():
+        return np.zeros(0), np.zeros((0, size))
+    poles, right = np.linalg.eig(companion(slopes))
+    beyond = np.argwhere(np.abs(poles) > bound)
+    jacobian = np.zeros((len(beyond), size))
+    models = jacobian[:, : outputs * count * width].reshape(len(beyond), outputs, count, width)
+    for row, (model, index) in enumerate(beyond):
+        left, pole = np.linalg.pinv(right[model])[index, -outputs:], poles[model, index]
+        change = np.real(np.outer(left, right[model, :, index]) * np.conj(pole)) / abs(pole)
+        models[row, :, model, :-1] = change @ feedback
+    return (np.abs(poles[tuple(beyond.T)]) - bound) / _TOLERANCE, jacobian / _TOLERANCE
