@@ -1,1 +1,1 @@
-"""What a log leaves open: held-out errors, and the plants that it cannot rule out."""
+"""Recordings to a model, and the plants that they cannot rule out. `identify` starts here."""

@@ -1,4 +1,4 @@
-"""Siblings of a model, each refitted without the rows that it is then judged on."""
+"""The folds of the cross-validation: the model, refitted without each fold's rows."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ STORED_ROWS = 6000
 _ITERATIONS = 8
 
 
-def siblings(
+def refit_on_folds(
     data: Dataset, fits: Sequence[Fit], memory: float | None, allowance: float
 ) -> list[tuple[Block, ...]]:
     """The blocks of each fold, refined from `fits` on the other folds' rows."""

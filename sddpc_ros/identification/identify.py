@@ -1,4 +1,11 @@
-"""Recordings to a model."""
+"""Recordings to a model.
+
+1. `selection/lags`: dead times and lags, from linear fits.
+2. `selection/halving`: the blocks and their numbers of local models, by cross-validation.
+3. `selection/ensemble`: the best fits, refined on all rows.
+4. `folds`: the same model without each fold, for errors on data that it has not seen.
+5. `diagnostics/assessment`: the evidence for the verdict.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,12 +16,12 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.diagnostics.assessment import assess, best_warm_up
 from sddpc_ros.identification.fit import effort
-from sddpc_ros.identification.folds import STORED_ROWS, folds_of, siblings
-from sddpc_ros.identification.selection.aims import CONTROL, SIMULATION, Aim
-from sddpc_ros.identification.selection.dense import challenge
-from sddpc_ros.identification.selection.ensemble import committee, shortlist
+from sddpc_ros.identification.folds import STORED_ROWS, folds_of, refit_on_folds
+from sddpc_ros.identification.selection.dense import dense_if_better
+from sddpc_ros.identification.selection.ensemble import ensemble, shortlist
 from sddpc_ros.identification.selection.halving import Outcome, Search, layouts, leaders
-from sddpc_ros.identification.selection.lags import reaches_of
+from sddpc_ros.identification.selection.lags import lag_ranges
+from sddpc_ros.identification.selection.purpose import CONTROL, SIMULATION, Purpose
 from sddpc_ros.identification.streaming import streamed
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.evidence import Trial
@@ -46,7 +53,7 @@ def candidates_for_control(
 ) -> list[Identified]:
     """The model that predicts best, then those with a third of its local models, and with one.
 
-    A smaller model is less exact, but tamer away from the data. Closed-loop runs choose.
+    A smaller model is less exact, but extrapolates more safely. Closed-loop runs choose.
     """
     job = _Identification(problem, recordings, CONTROL, seed)
     found = [job.best()]
@@ -62,21 +69,23 @@ class _Identification:
     """One search over structures, from which several models can be finished."""
 
     def __init__(
-        self, problem: Problem, recordings: Sequence[Recording], aim: Aim, seed: int
+        self, problem: Problem, recordings: Sequence[Recording], purpose: Purpose, seed: int
     ) -> None:
         self._problem, self._seed, options = problem, seed, problem.model
         self._usable = _usable(problem, recordings)
         self._signals = np.vstack([recording.signals for recording in self._usable])
         self._units = self._signals.mean(axis=0), spread(self._signals)
         self._clean = Dataset.of(self._usable, *self._units)
-        self._aim = replace(aim, orders=(options.output_lags,)) if options.output_lags else aim
-        self._data = data = _with_noise_floor(self._clean, aim, seed)
-        self._budget = effort.budget(min(len(data), aim.budgeted_rows))
+        self._purpose = (
+            replace(purpose, orders=(options.output_lags,)) if options.output_lags else purpose
+        )
+        self._data = data = _with_noise_floor(self._clean, purpose, seed)
+        self._budget = effort.budget(min(len(data), purpose.budgeted_rows))
         self._size = 1 if options.learner == "streaming" else options.local_models
-        self._reaches = reaches_of(problem, data)
-        rows, allowance = data.thinned(aim.search_rows), 0.7 * self._budget
+        self._ranges = lag_ranges(problem, data)
+        rows, allowance = data.thinned(purpose.search_rows), 0.7 * self._budget
         self._outcome = outcome = Search(
-            rows, self._reaches, self._aim, self._size, allowance, seed
+            rows, self._ranges, self._purpose, self._size, allowance, seed
         ).run()
         self._trials = tuple(
             Trial(s.outputs, s.order, len(s.terms), tuple(np.exp(entry.scores).tolist()))
@@ -84,7 +93,7 @@ class _Identification:
             for s in [entry.structure]
         )
         stored, allowance = data.thinned(STORED_ROWS), 0.02 * self._budget
-        self._linear = siblings(stored, outcome.linear, outcome.memory, allowance)
+        self._linear = refit_on_folds(stored, outcome.linear, outcome.memory, allowance)
 
     def best(self) -> Identified:
         outcome, options = self._outcome, self._problem.model
@@ -94,18 +103,18 @@ class _Identification:
                 self._data, structures, options.local_models, outcome.memory
             )
             return self._assessed([blocks], folds)
-        if self._aim.noise_model:
+        if self._purpose.noise_model:
             rows = self._clean.thinned(_DENSE_ROWS)
             allowance = 0.7 * effort.budget(len(rows))
-            search = outcome.layout, self._reaches, self._aim, self._size
-            if (dense := challenge(rows, *search, allowance, self._seed)) is not None:
-                folds = siblings(rows, [dense], None, 0.15 * allowance)
+            search = outcome.layout, self._ranges, self._purpose, self._size
+            if (dense := dense_if_better(rows, *search, allowance, self._seed)) is not None:
+                folds = refit_on_folds(rows, [dense], None, 0.15 * allowance)
                 return self._assessed([(dense.block,)], folds)
         return self._refined(outcome, self._budget)
 
     def limited_to(self, size: int) -> Identified:
         """The best with at most `size` local models in each block."""
-        layout = layouts(list(self._outcome.entries), self._aim, size)[0]
+        layout = layouts(list(self._outcome.entries), self._purpose, size)[0]
         return self._refined(replace(self._outcome, layout=layout), 0.3 * self._budget)
 
     def rivals(self) -> list[Model]:
@@ -115,25 +124,28 @@ class _Identification:
         return [Model(*self._units, blocks) for blocks in _side_by_side(fits)]
 
     def _refined(self, outcome: Outcome, budget: float) -> Identified:
-        fits = committee(self._data, outcome, self._aim.members, 0.25 * budget)
+        fits = ensemble(self._data, outcome, self._purpose.members, 0.25 * budget)
         members = _side_by_side([[fit.block for fit in each] for each in fits])
         stored, leading = self._data.thinned(STORED_ROWS), [each[0] for each in fits]
-        folds = siblings(stored, leading, outcome.memory, 0.05 * budget)
-        panels = None if self._aim.members == 1 else _panels(outcome, self._aim)
-        return self._assessed(members, folds, panels)
+        folds = refit_on_folds(stored, leading, outcome.memory, 0.05 * budget)
+        ensembles = None if self._purpose.members == 1 else _fold_ensembles(outcome, self._purpose)
+        return self._assessed(members, folds, ensembles)
 
     def _assessed(
-        self, members: list[Blocks], folds: list[Blocks], panels: list[list[Blocks]] | None = None
+        self,
+        members: list[Blocks],
+        folds: list[Blocks],
+        ensembles: list[list[Blocks]] | None = None,
     ) -> Identified:
         stored, signals = self._clean.thinned(STORED_ROWS), self._signals
         model = Model(*self._units, members[0])
         model = replace(model, warm_up_memory=best_warm_up(stored, model))
         linear = [Model(*self._units, blocks) for blocks in self._linear]
-        memory, panels = best_warm_up(stored, linear[0]), panels or [[each] for each in folds]
+        memory, ensembles = best_warm_up(stored, linear[0]), ensembles or [[each] for each in folds]
         evidence = assess(
             stored,
             model,
-            [[replace(model, blocks=blocks) for blocks in panel] for panel in panels],
+            [[replace(model, blocks=blocks) for blocks in members] for members in ensembles],
             [replace(each, warm_up_memory=memory) for each in linear],
         )
         evidence = replace(
@@ -168,9 +180,11 @@ def _usable(problem: Problem, recordings: Sequence[Recording]) -> list[Recording
     return usable
 
 
-def _with_noise_floor(data: Dataset, aim: Aim, seed: int) -> Dataset:
+def _with_noise_floor(data: Dataset, purpose: Purpose, seed: int) -> Dataset:
     signals, shape = data.signals.copy(), (len(data), data.output_count)
-    signals[:, : data.output_count] += np.random.default_rng(seed).normal(0, aim.noise_floor, shape)
+    signals[:, : data.output_count] += np.random.default_rng(seed).normal(
+        0, purpose.noise_floor, shape
+    )
     return replace(data, signals=signals)
 
 
@@ -180,9 +194,9 @@ def _side_by_side(options: list[list[Block]]) -> list[Blocks]:
     return [tuple(blocks[index % len(blocks)] for blocks in options) for index in range(count)]
 
 
-def _panels(outcome: Outcome, aim: Aim) -> list[list[Blocks]]:
-    """For each fold that was raced, the shortlist as it was fitted without that fold."""
-    shortlists = [shortlist(ranked, aim.members) for ranked in outcome.layout]
+def _fold_ensembles(outcome: Outcome, purpose: Purpose) -> list[list[Blocks]]:
+    """For each fold of the search, the shortlist as it was fitted without that fold."""
+    shortlists = [shortlist(ranked, purpose.members) for ranked in outcome.layout]
     return [
         _side_by_side([[choice.fits[fold].block for choice in each] for each in shortlists])
         for fold in range(len(shortlists[0][0].fits))

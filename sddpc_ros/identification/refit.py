@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.growth import split
 from sddpc_ros.identification.fit.linear import with_noise_model
 from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.refine import refine
+from sddpc_ros.identification.fit.split import split
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.folds import STORED_ROWS, folds_of, siblings
-from sddpc_ros.identification.selection.aims import CONTROL
+from sddpc_ros.identification.folds import STORED_ROWS, folds_of, refit_on_folds
+from sddpc_ros.identification.selection.purpose import CONTROL
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Block, Model
@@ -38,7 +38,7 @@ def refit_with_folds(
     data = Dataset.of(recordings, model.mean, model.scale).thinned(STORED_ROWS)
     fits = [_refit(data, block, grow) for block in model.blocks]
     new = replace(model, blocks=tuple(fit.block for fit in fits))
-    blocks = siblings(data, fits, None, 2.0)
+    blocks = refit_on_folds(data, fits, None, 2.0)
     return Identified(new, folds_of(data, new, blocks, recordings[0].inputs.shape[1]))
 
 

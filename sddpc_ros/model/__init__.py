@@ -1,1 +1,1 @@
-"""Recordings to dynamics: lags, selection and state space."""
+"""What a model is, and its prediction."""

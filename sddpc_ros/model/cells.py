@@ -1,4 +1,8 @@
-"""The state of the NARX model, as the cells (lag, signal) of the signals' history."""
+"""The state-space form of the NARX model (the paper's Appendix A).
+
+The state x(k) stacks the past values that the model reads. Each entry is a cell (lag, signal): that
+signal at sample k − lag. A step computes the new outputs, and shifts the other cells by one lag.
+"""
 
 import numpy as np
 

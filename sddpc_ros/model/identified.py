@@ -9,7 +9,7 @@ from sddpc_ros.model.narx import Model
 
 @dataclass(frozen=True)
 class Fold:
-    """A sibling of the model, with its structure and units, and data that it was not fitted to."""
+    """One fold of the cross-validation: the model refitted without these recordings."""
 
     model: Model
     held_out: tuple[Recording, ...]
@@ -24,6 +24,6 @@ class Identified:
     evidence: Evidence | None = None
     """None for a model that was not identified from a log."""
     peers: tuple[Model, ...] = ()
-    """Models that validate about as well. A prediction pools them; a controller does not."""
+    """The rest of the ensemble. A prediction pools them; a controller does not."""
     rivals: tuple[Model, ...] = ()
-    """Fits of other structures and from other starts. They stand in for the plant in training."""
+    """Fits of other structures and from other starts. Training simulates them as plants."""

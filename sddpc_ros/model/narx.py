@@ -1,4 +1,10 @@
-"""The identified dynamics: a NARX model made of STFs."""
+"""The identified dynamics: a NARX model made of STFs.
+
+    y(k) = F(y(k − 1), y(k − 2), …, u(k − 1), u(k − 2), …, d(k − 1), …)
+
+The outputs are divided among blocks, each one STF with regressors of its own. `cells` gives the
+state-space form. Source: Vahidi-Moghaddam et al. (see CITATION.cff), Section III-A.
+"""
 
 from dataclasses import dataclass
 
@@ -72,12 +78,12 @@ class Model:
 
     def linearise(self, windows: Floats) -> Floats:
         """∂predict/∂signal(k − lag), shaped (samples, outputs, depth + 1 lags, signals)."""
-        slopes = np.zeros((len(windows), self.output_count, self.depth + 1, len(self.mean)))
+        jacobian = np.zeros((len(windows), self.output_count, self.depth + 1, len(self.mean)))
         for block in self.blocks:
             rows = np.array(block.outputs)[:, None]
             signal, lag = block.terms.T
-            slopes[:, rows, lag, signal] = block.stf.jacobian(regressors_of(block, windows))
-        return slopes
+            jacobian[:, rows, lag, signal] = block.stf.jacobian(regressors_of(block, windows))
+        return jacobian
 
     def at_rest(self, points: Floats) -> Floats:
         """The windows of a plant that has stayed at each of these points."""
@@ -87,15 +93,15 @@ class Model:
         """The poles of the model linearised at each window, shaped (samples, poles)."""
         count, terms = self.output_count, np.vstack([block.terms for block in self.blocks])
         order = int(terms[terms[:, 0] < count, 1].max(initial=1))
-        slopes = self.linearise(windows)[:, :, order:0:-1, :count]
-        return np.linalg.eigvals(companion(slopes.reshape(len(windows), count, -1)))
+        jacobian = self.linearise(windows)[:, :, order:0:-1, :count]
+        return np.linalg.eigvals(companion(jacobian.reshape(len(windows), count, -1)))
 
 
-def companion(slopes: Floats) -> Floats:
+def companion(jacobian: Floats) -> Floats:
     """The state matrix of y(k) = Σⱼ Aⱼ y(k − j), from [Aₙ … A₁] in the last two axes."""
-    count, size = slopes.shape[-2:]
-    matrix = np.zeros((*slopes.shape[:-2], size, size)) + np.eye(size, k=count)
-    matrix[..., -count:, :] = slopes
+    count, size = jacobian.shape[-2:]
+    matrix = np.zeros((*jacobian.shape[:-2], size, size)) + np.eye(size, k=count)
+    matrix[..., -count:, :] = jacobian
     return matrix
 
 

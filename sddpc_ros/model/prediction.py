@@ -1,4 +1,4 @@
-"""What `sddpc predict` computes: the pooled free run of a model and its peers."""
+"""Free runs: the model driven by the inputs alone, after a warm-up on measured outputs."""
 
 from collections.abc import Sequence
 
@@ -25,7 +25,7 @@ def free_run(model: Model, signals: Floats, warmup: int) -> Floats:
 
     Measured outputs are read from the first `warmup` rows only, and are returned there. Through
     those rows the model runs as an observer (see `predictor`), so that it does not start from
-    the noise of the last few samples. Before its first row, a run is taken to rest.
+    the noise of the last few samples. Before its first row, the plant is taken to be at rest.
     """
     count, depth = model.output_count, model.depth
     standard = model.standardise(signals)

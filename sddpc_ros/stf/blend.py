@@ -1,4 +1,19 @@
-"""The spatial-temporal filter (STF): local affine models under softmax gates."""
+"""The spatial-temporal filter (STF): local affine models, blended by softmax weights.
+
+For a regressor z, the L local models and their validities α are
+
+    yᵢ = Aᵢ z + bᵢ,      αᵢ = exp(−Dᵢ(z)) / Σⱼ exp(−Dⱼ(z)),      y = Σᵢ αᵢ yᵢ.
+
+Dᵢ is the squared Mahalanobis distance from z to the centre of local model i. All local models share
+one metric here, so the part of Dᵢ that is quadratic in z cancels, and α = softmax(G z + g). The
+rows of [G g] are called the gates. For fixed gates, y is linear in the parameters:
+
+    y = Φ ζ,      Φ = [A₁ b₁ … A_L b_L],      ζ = [α₁ zᵀ, α₁, …, α_L zᵀ, α_L]ᵀ.
+
+Source: Vahidi-Moghaddam et al. (see CITATION.cff), Section III-A. The paper's Dᵢ also holds the
+local model's residual, which a prediction cannot know. The same class serves as the plant model,
+where z holds past outputs and inputs, and as the policy.
+"""
 
 from dataclasses import dataclass
 
@@ -9,11 +24,7 @@ from sddpc_ros.arrays import Floats
 
 @dataclass(frozen=True)
 class Stf:
-    """y = Σᵢ αᵢ(z) (Aᵢ z + bᵢ), with α = softmax(G z + g).
-
-    The gates are the paper's exp(−Dᵢ) for Mahalanobis distances Dᵢ in one shared metric: the
-    term that is quadratic in z is the same for every local model, and cancels.
-    """
+    """y = Σᵢ αᵢ(z) (Aᵢ z + bᵢ), with α = softmax(G z + g). Regressors come one row a sample."""
 
     local_models: Floats
     """[Aᵢ bᵢ], shaped (local models, outputs, regressors + 1)."""

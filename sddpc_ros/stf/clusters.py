@@ -1,4 +1,4 @@
-"""Clusters of regressors, and the gates that they stand for."""
+"""k-means clusters of regressors, and the gates that select the nearest of them."""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The static fit of an STF: clusters, least squares, then refinement of models and gates."""
+"""The batch fit of an STF to samples (z, y), as used for the policy.
+
+It minimises Σ |y − stf(z)|² in whitened coordinates: k-means gives the first gates, least squares
+the local models under them, Adam refines both, and least squares ends the fit.
+"""
 
 import numpy as np
 from scipy.linalg import solve
@@ -28,7 +32,7 @@ def fit_stf(
 
     Each target counts by its own spread. `iterations` is the number of gradient steps, each on
     `batch` samples; with 0 the gates stay those of the clusters. If the targets are `saturating`,
-    the caller will clip the result, so passing their ends is no error.
+    the caller will clip the result, so a value beyond their ends is no error.
     """
     rng = np.random.default_rng(seed)
     whitening = Whitening.of(regressors, floor=0.03)
@@ -70,7 +74,10 @@ def fit_soft_stf(
 
 
 def least_squares(gates: Floats, points: Floats, targets: Floats, shrink: float = 1e-6) -> Stf:
-    """The best local models under these gates, each shrunk towards their mean."""
+    """The local models under these gates that minimise
+
+    mean |y − Φ ζ|² + shrink Σᵢ |Φᵢ − mean Φᵢ|²,      Φᵢ = [Aᵢ bᵢ].
+    """
     count, width = gates.shape
     blend = Stf(np.zeros((count, 1, width)), gates)
     normal = len(points) * (shrink * np.kron(np.eye(count) - 1 / count, np.eye(width)))
@@ -86,9 +93,11 @@ def least_squares(gates: Floats, points: Floats, targets: Floats, shrink: float 
 
 def _first_gates(linear: Stf, points: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Cluster mostly along the directions that move the targets, where the kinks are."""
-    slopes = linear.local_models[0, :, :-1]
-    size = max(float(np.linalg.norm(slopes)), 1e-3)
-    view = np.vstack([slopes / size, 0.3 * np.eye(points.shape[1]) / np.sqrt(points.shape[1])])
+    coefficients = linear.local_models[0, :, :-1]
+    size = max(float(np.linalg.norm(coefficients)), 1e-3)
+    view = np.vstack(
+        [coefficients / size, 0.3 * np.eye(points.shape[1]) / np.sqrt(points.shape[1])]
+    )
     centres, distance = k_means(rng.permutation(points)[:5000] @ view.T, count, rng)
     gates = gates_around(centres, max(distance, 0.1))
     return np.column_stack([gates[:, :-1] @ view, gates[:, -1]])
@@ -143,7 +152,7 @@ def _gradient(
     validity /= validity.sum(axis=0)
     error = np.einsum("ls,los->os", validity, local) - wanted.T
     error *= ~_beyond(error, ends.T)
-    pull = np.einsum("os,los->ls", error, local)
-    values[:count] = validity * (pull - (validity * pull).sum(axis=0))
+    by_validity = np.einsum("os,los->ls", error, local)
+    values[:count] = validity * (by_validity - (validity * by_validity).sum(axis=0))
     np.multiply(validity[:, None], error, out=local)
     return values @ rows

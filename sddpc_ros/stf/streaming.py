@@ -1,4 +1,13 @@
-"""The paper's learner: evolving clusters, RLS, then concurrent learning, one sample at a time."""
+"""The paper's online learner of an STF. For each sample it
+
+1. moves the nearest cluster, or starts a new one with a local model of its own;
+2. updates Φ by recursive least squares (RLS) until the history stack meets the rank condition
+   or is full, and by concurrent learning from then on;
+3. offers the sample to the stack, and empties the stack if the plant seems to have changed.
+
+Source: Vahidi-Moghaddam et al. (see CITATION.cff), Section III-A. The departures from it are listed
+in docs/identification.md.
+"""
 
 from dataclasses import dataclass
 
@@ -12,13 +21,14 @@ from sddpc_ros.stf.concurrent import Stack, concurrent_step
 _SAMPLES_PER_PARAMETER = 8
 _REGATE_EVERY = 50
 _SETTLING = 200
-_SURPRISE = 9.0
-_SURPRISES_OF_A_CHANGE = 25.0
+_OUTLIER = 9.0
+"""A squared error this many times the usual one is an outlier."""
+_OUTLIERS_OF_A_CHANGE = 25.0
 
 
 @dataclass(frozen=True)
 class Clusters:
-    """Evolving clusters: each is the running mean of the samples that it won."""
+    """Evolving clusters: each is the running mean of the samples that lay nearest to it."""
 
     centres: Floats
     counts: Floats
@@ -32,13 +42,18 @@ class Clusters:
         centres[index] += (point - centres[index]) / counts[index]
         return Clusters(centres, counts)
 
-    def found(self, point: Floats) -> "Clusters":
+    def with_new(self, point: Floats) -> "Clusters":
         """With a new cluster at this point."""
         return Clusters(np.vstack([self.centres, point]), np.append(self.counts, 1.0))
 
 
 class Recursive:
-    """The gain of RLS for y = Φ ζ. With `forgetting` < 1, it grows while ζ does not vary."""
+    """RLS for y = Φ ζ, with the forgetting factor λ. It holds P, shaped (q, q):
+
+        K = P ζ / (λ + ζᵀ P ζ),      Φ ← Φ + (y − Φ ζ) Kᵀ,      P ← (P − K ζᵀ P) / λ.
+
+    With λ < 1, P grows without bound while ζ does not vary (covariance wind-up).
+    """
 
     def __init__(self, size: int, variance: float = 100.0, forgetting: float = 1.0) -> None:
         self.covariance = variance * np.eye(size)
@@ -46,10 +61,10 @@ class Recursive:
 
     def step(self, weights: Floats, features: Floats, target: Floats) -> Floats:
         """Φ after one more sample."""
-        spread = self.covariance @ features
-        divisor = self._forgetting + features @ spread
-        self.covariance = (self.covariance - np.outer(spread, spread) / divisor) / self._forgetting
-        return weights + np.outer(target - weights @ features, spread / divisor)
+        gain = self.covariance @ features
+        divisor = self._forgetting + features @ gain
+        self.covariance = (self.covariance - np.outer(gain, gain) / divisor) / self._forgetting
+        return weights + np.outer(target - weights @ features, gain / divisor)
 
     def extend(self, start: int, count: int, variance: float = 1.0) -> None:
         """Append copies of `count` parameters from `start`, free to depart by `variance`."""
@@ -65,7 +80,7 @@ class Options:
 
     most_local_models: int = 8
     radius: float = 1.2
-    """A badly predicted sample this far from every cluster founds a new one."""
+    """A badly predicted sample this far from every cluster starts a new one."""
     printed_gain: bool = False
     purge: bool = True
     """Empty the stack when the errors show that the plant has changed."""
@@ -106,7 +121,7 @@ class Learner:
         return self.stack.rank == self._gates.size or len(self.stack) == self.stack.capacity
 
     def update(self, point: Floats, target: Floats) -> Floats:
-        """Learn from one sample. Returns the error that was made on it beforehand."""
+        """Learn from one sample. Returns the error y − ŷ that was made on it beforehand."""
         features = self._features(point[None])[0]
         error = target - self._weights @ features
         if self._evolve(point, float(error @ error)):
@@ -118,7 +133,7 @@ class Learner:
         else:
             self._weights = self._recursive.step(self._weights, features, target)
         self.stack.offer(point, features, target)
-        self._watch(float(error @ error))
+        self._detect_change(float(error @ error))
         return error
 
     def purge(self) -> None:
@@ -129,37 +144,37 @@ class Learner:
     def _restart(self) -> None:
         self._restack(np.zeros((0, self._gates.shape[1] - 1)), np.zeros((0, len(self._weights))))
         self._recursive = Recursive(self._gates.size)
-        self._power, self._surprises, self._calm = 0.0, 0.0, 0
+        self._power, self._outliers, self._since_purge = 0.0, 0.0, 0
 
     def _evolve(self, point: Floats, power: float) -> bool:
-        """Found a cluster, or move the nearest. Says whether the gates have changed."""
+        """Start a cluster, or move the nearest. Returns whether the gates have changed."""
         self._samples += 1
         distances = self._clusters.distances(point) / self._unit
         nearest = int(distances.argmin())
-        room = len(distances) < self.options.most_local_models
-        founds = room and distances[nearest] > self.options.radius and power > self._power
-        if founds:
-            self._clusters = self._clusters.found(point)
+        allowed = len(distances) < self.options.most_local_models
+        created = allowed and distances[nearest] > self.options.radius and power > self._power
+        if created:
+            self._clusters = self._clusters.with_new(point)
             self._bias = np.vstack([self._bias, self._bias[nearest]])
             self._weights = np.hstack([self._weights, self.stf.local_models[nearest]])
             self._recursive.extend(nearest * self._bias.shape[1], self._bias.shape[1])
         else:
             self._clusters = self._clusters.absorb(nearest, point)
-        if not founds and (len(distances) == 1 or self._samples % _REGATE_EVERY):
+        if not created and (len(distances) == 1 or self._samples % _REGATE_EVERY):
             return False
         self._gates = self._bias + self._cluster_gates()
         self._restack(self.stack.points, self.stack.targets)
         return True
 
-    def _watch(self, power: float) -> None:
+    def _detect_change(self, power: float) -> None:
         """Count errors beyond three times the usual; a run of them is a change of the plant."""
-        self._calm += 1
-        settled = self._calm > _SETTLING
-        surprising = settled and power > _SURPRISE * self._power + 1e-12
-        self._surprises = max(0.0, self._surprises + (1.0 if surprising else -0.25))
-        if not surprising:
+        self._since_purge += 1
+        settled = self._since_purge > _SETTLING
+        outlier = settled and power > _OUTLIER * self._power + 1e-12
+        self._outliers = max(0.0, self._outliers + (1.0 if outlier else -0.25))
+        if not outlier:
             self._power += (power - self._power) * (1 / 500 if settled else 1 / 20)
-        if self.options.purge and self._surprises > _SURPRISES_OF_A_CHANGE:
+        if self.options.purge and self._outliers > _OUTLIERS_OF_A_CHANGE:
             self.purge()
 
     def _cluster_gates(self) -> Floats:

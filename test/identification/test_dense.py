@@ -4,8 +4,8 @@ import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.aims import CONTROL
 from sddpc_ros.identification.selection.dense import dense_fit
+from sddpc_ros.identification.selection.purpose import CONTROL
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.narx import Model
 

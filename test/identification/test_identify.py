@@ -8,13 +8,13 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.diagnostics import verdict
 from sddpc_ros.identification.diagnostics.regimes import regimes
-from sddpc_ros.identification.fit.bounds import Corners
+from sddpc_ros.identification.fit.bounds import OutputBounds
 from sddpc_ros.identification.fit.linear import linear_fit
 from sddpc_ros.identification.fit.runaway import without_runaways
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.identify import identify
 from sddpc_ros.identification.refit import refit, refit_with_folds
-from sddpc_ros.identification.selection.aims import CONTROL
+from sddpc_ros.identification.selection.purpose import CONTROL
 from sddpc_ros.identification.streaming import StreamingModel
 from sddpc_ros.model.narx import Model
 from sddpc_ros.model.prediction import fit_percent, free_run, predict
@@ -199,7 +199,7 @@ def test_a_stable_plants_model_is_cured_of_a_runaway(rig):
     fit = replace(
         linear,
         parameters=replace(linear.parameters, stf=linear.whitening.adopt(wild)),
-        corners=Corners.of(data, linear.structure, linear.whitening, linear.parameters.stf),
+        bounds=OutputBounds.of(data, linear.structure, linear.whitening, linear.parameters.stf),
     )
 
     def held(fit):

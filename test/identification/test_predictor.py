@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.bounds import Corners, pole_excess
+from sddpc_ros.identification.fit.bounds import OutputBounds, pole_excess
 from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.logs.recording import Recording
@@ -109,10 +109,10 @@ def test_the_corner_prior_matches_finite_differences():
     data = dataset(noise(200))
     whitening = Whitening.of(data.lagged(STRUCTURE.terms), 0.1)
     linear = Stf(np.zeros((1, 2, 7)), np.zeros((1, 7)))
-    corners = Corners.of(data, STRUCTURE, whitening, linear)
+    bounds = OutputBounds.of(data, STRUCTURE, whitening, linear)
     parameters = Parameters(random_stf(0, 0.8), np.zeros((2, 4)), np.zeros((2, 0)))
-    excess, jacobian = corners.excess(parameters)
+    excess, jacobian = bounds.excess(parameters)
     direction = np.random.default_rng(1).normal(size=len(parameters.vector))
-    moved, _ = corners.excess(parameters.at(parameters.vector + 1e-8 * direction))
+    moved, _ = bounds.excess(parameters.at(parameters.vector + 1e-8 * direction))
     assert len(excess) > 100
     np.testing.assert_allclose(jacobian @ direction, (moved - excess) / 1e-8, atol=1e-4)

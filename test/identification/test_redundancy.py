@@ -2,7 +2,7 @@ import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.identify import identify
-from sddpc_ros.identification.selection.redundancy import echoes
+from sddpc_ros.identification.selection.redundancy import redundant
 
 
 def shaft(rig, rows=2000):
@@ -15,23 +15,23 @@ def shaft(rig, rows=2000):
     return u, angle
 
 
-def echoes_in(log):
+def redundant_in(log):
     data = Dataset.of([log], log.signals.mean(axis=0), log.signals.std(axis=0))
-    return echoes(data, (0, 1))
+    return redundant(data, (0, 1))
 
 
-def test_the_noisier_of_two_sensors_is_the_echo_whatever_its_sign_and_bend(rig):
+def test_the_noisier_of_two_sensors_is_redundant_whatever_its_sign_and_bend(rig):
     u, angle = shaft(rig)
     other = -3 * angle + 0.1 * angle**2
-    assert echoes_in(rig.log([u], [angle, other], noise=0.005)) == (0,)
-    assert echoes_in(rig.log([u], [other, angle], noise=0.005)) == (1,)
+    assert redundant_in(rig.log([u], [angle, other], noise=0.005)) == (0,)
+    assert redundant_in(rig.log([u], [other, angle], noise=0.005)) == (1,)
 
 
 def test_a_small_difference_that_the_sensors_show_is_a_state(rig):
     u, angle = shaft(rig)
     twisted = angle + 0.05 * rig.lag(u)
     assert np.corrcoef(angle, twisted)[0, 1] > 0.995
-    assert echoes_in(rig.log([u], [angle, twisted], noise=0.002)) == ()
+    assert redundant_in(rig.log([u], [angle, twisted], noise=0.002)) == ()
 
 
 def test_two_sensors_on_one_integrator_give_its_poles_and_no_slope_in_their_difference(rig):

@@ -1,4 +1,4 @@
-"""Judging a model by free runs on rows that it was not fitted to."""
+"""The evidence for a model: free runs on held-out rows, and how well the log excites each input."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,22 +20,22 @@ _RANK_TOLERANCE = 1e-6
 
 
 def assess(
-    data: Dataset, model: Model, panels: Sequence[Sequence[Model]], linear: Sequence[Model]
+    data: Dataset, model: Model, ensembles: Sequence[Sequence[Model]], linear: Sequence[Model]
 ) -> Evidence:
-    """`panels[fold]` and `linear[fold]` were fitted without that fold's rows of `data`."""
+    """`ensembles[fold]` and `linear[fold]` were fitted without that fold's rows of `data`."""
     radius, count = _radius(linear[0]), data.output_count
     warmup = _warm_up(data, model)
-    stretches = [data.stretches(fold) for fold in range(len(panels))]
+    stretches = [data.stretches(fold) for fold in range(len(ensembles))]
     lengths = [s.stop - s.start - max(warmup - data.age[s.start], 0) for x in stretches for s in x]
     horizon = max(1, min(_horizon(radius), int(np.quantile(lengths, 0.5, method="lower"))))
 
     parts: list[list[Floats]] = []
     effects = []
-    for own, panel, plain in zip(stretches, panels, linear, strict=False):
+    for own, members, plain in zip(stretches, ensembles, linear, strict=False):
         windows = _windows(data, own, warmup, horizon) * model.scale + model.mean
         if len(windows):
-            runs = [pooled_run(panel, windows, warmup), free_run(plain, windows, warmup)]
-            ahead = np.mean([_one_step(each, windows, warmup) for each in panel], axis=0)
+            runs = [pooled_run(members, windows, warmup), free_run(plain, windows, warmup)]
+            ahead = np.mean([_one_step(each, windows, warmup) for each in members], axis=0)
             parts.append([*(x[:, warmup:, :count] for x in (windows, *runs)), ahead])
             effects.append(_effects(model, windows[:, : warmup + 300], warmup))
     measured, predicted, plain_runs, ahead = map(np.concatenate, zip(*parts, strict=True))

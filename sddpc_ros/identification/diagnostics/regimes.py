@@ -15,7 +15,7 @@ _SETTLES = 0.9995
 class Regime:
     """The block on the samples where one local model has the largest weight, in the user's units.
 
-    Gains and poles are those of the block's mean slopes there, its neighbours' shares included.
+    Gains and poles are those of the block's mean Jacobian there, its neighbours' shares included.
     """
 
     share: float
@@ -31,12 +31,12 @@ def regimes(model: Model, block: Block, data: Dataset) -> list[Regime | None]:
     """One for each local model; None for one that leads on no sample."""
     regressors = data.lagged(block.terms)
     leader = block.stf.validity(regressors).argmax(axis=1)
-    slopes, signals = block.stf.jacobian(regressors), data.signals * model.scale + model.mean
+    jacobian, signals = block.stf.jacobian(regressors), data.signals * model.scale + model.mean
     return [
         Regime(
             float(rows.mean()),
             np.quantile(signals[rows], [0.05, 0.95], axis=0),
-            *_dynamics(model, block, slopes[rows].mean(axis=0)),
+            *_dynamics(model, block, jacobian[rows].mean(axis=0)),
         )
         if rows.any()
         else None
@@ -44,10 +44,10 @@ def regimes(model: Model, block: Block, data: Dataset) -> list[Regime | None]:
     ]
 
 
-def _dynamics(model: Model, block: Block, slopes: Floats) -> tuple[Floats | None, np.ndarray]:
+def _dynamics(model: Model, block: Block, jacobian: Floats) -> tuple[Floats | None, np.ndarray]:
     own, (signal, lag) = list(block.outputs), block.terms.T
     by_lag = np.zeros((len(own), max(lag.max(), 1) + 1, len(model.mean)))
-    by_lag[:, lag, signal] = slopes
+    by_lag[:, lag, signal] = jacobian
     order = lag[np.isin(signal, own)].max(initial=1)
     poles = np.linalg.eigvals(companion(by_lag[:, order:0:-1][:, :, own].reshape(len(own), -1)))
     poles = poles[(poles.imag >= 0)]

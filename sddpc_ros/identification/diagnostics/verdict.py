@@ -162,8 +162,8 @@ def run_concerns(
         )
     if evidence is not None and not found:
         low, high = evidence.region
-        room = _BEYOND * (high - low) + 1e-9 * model.scale
-        outside = ((signals < low - room) | (signals > high + room)).sum(axis=0)
+        margin = _BEYOND * (high - low) + 1e-9 * model.scale
+        outside = ((signals < low - margin) | (signals > high + margin)).sum(axis=0)
         found = [
             f"{signal.name} is outside the range that the model learned from "
             f"({low[i]:.4g} to {high[i]:.4g}) in {outside[i]} of {len(signals)} rows."

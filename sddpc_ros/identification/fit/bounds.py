@@ -1,7 +1,12 @@
-"""A prior that keeps a block tame where a controller may take it and the log did not.
+"""Two penalties that keep a block safe to use beyond its data.
 
-A controller tries inputs in any order and up to their ends. There, the block should not depart
-from the linear model by more than the plant ever did in the log.
+A controller tries inputs in any order and up to their ends. `OutputBounds` keeps the block's
+departure from the linear model there within the largest that the log shows.
+
+Far from the data, the gates select a single local model. If that is unstable, a run that gets there
+never returns. `pole_excess` penalises local models that are less stable than the plant.
+
+Each gives residuals r, which add |r|² to the cost, and their Jacobian.
 """
 
 from dataclasses import dataclass
@@ -18,14 +23,14 @@ from sddpc_ros.stf.whitening import Whitening
 
 _POINTS = 2000
 _BEYOND = 1.2
-"""The corners span this many times the range of each signal."""
+"""The test points span this many times the range of each signal."""
 _STIFFNESS = 3.0
 _TOLERANCE = 0.005
 
 
 @dataclass(frozen=True)
-class Corners:
-    """Whitened regressors, and for each output there its bounds and the unit of an excess."""
+class OutputBounds:
+    """Test points (whitened regressors), with bounds on each output and the unit of an excess."""
 
     points: Floats
     low: Floats
@@ -36,7 +41,7 @@ class Corners:
     @classmethod
     def of(
         cls, data: Dataset, structure: Structure, whitening: Whitening, linear: Stf
-    ) -> "Corners":
+    ) -> "OutputBounds":
         """Each signal takes its past from a row of the log, or, if it is a drive, at random."""
         rng, terms = np.random.default_rng(0), structure.terms
         regressors = data.lagged(terms)
@@ -55,28 +60,28 @@ class Corners:
             else:
                 past = middle + half * np.clip(rng.uniform(-2, 2, past.shape), -1, 1)
             points[:, columns] = np.where(rng.random((_POINTS, 1)) < 0.7, past, points[:, columns])
-        room = np.quantile(np.abs(misfit[data.age >= data.lead_in]), 0.999, axis=0) + 1e-9
+        margin = np.quantile(np.abs(misfit[data.age >= data.lead_in]), 0.999, axis=0) + 1e-9
         centre = linear(whitening(points))
-        return cls(whitening(points), centre - room, centre + room, room + 0 * centre, linear)
+        return cls(whitening(points), centre - margin, centre + margin, margin + 0 * centre, linear)
 
-    def joined(self, points: Floats, low: Floats, high: Floats, unit: Floats) -> "Corners":
+    def joined(self, points: Floats, low: Floats, high: Floats, unit: Floats) -> "OutputBounds":
         old, new = (self.points, self.low, self.high, self.unit), (points, low, high, unit)
         points, low, high, unit = map(np.concatenate, zip(old, new, strict=True))
-        return Corners(points, low, high, unit, self.linear)
+        return OutputBounds(points, low, high, unit, self.linear)
 
     def excess(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        """How far each output lies beyond its room, where it does, and ∂/∂parameters."""
+        """How far each output lies beyond its bounds, where it does, and ∂/∂parameters."""
         stf = parameters.stf
         values = stf(self.points)
         beyond = values - np.clip(values, self.low, self.high)
         sample, output = np.nonzero(beyond)
         points, each = self.points[sample], np.arange(len(sample))
         validity, local = stf.validity(points), stf.local_outputs(points)[each, :, output]
-        pulls = (validity * (local - (validity * local).sum(axis=1, keepdims=True)))[:, 1:]
+        departures = (validity * (local - (validity * local).sum(axis=1, keepdims=True)))[:, 1:]
         jacobian = np.zeros((len(sample), sum(parameters.group_sizes)))
         size, outputs = stf.gates.size, values.shape[1]
         jacobian[each[:, None], output[:, None] * size + np.arange(size)] = stf.features(points)
-        gates = pulls[:, :, None] * with_one(points)[:, None]
+        gates = departures[:, :, None] * with_one(points)[:, None]
         jacobian[:, outputs * size :][:, : gates[:1].size] = gates.reshape(
             len(sample), gates[:1].size
         )
@@ -87,14 +92,15 @@ class Corners:
 def pole_excess(parameters: Parameters, feedback: Floats, bound: float) -> tuple[Floats, Floats]:
     """(|p| − bound) / tolerance for each local pole p beyond `bound`, and ∂/∂parameters.
 
+    A pole with left and right eigenvectors w and v moves by dp = wᵀ dA v / wᵀv.
     `feedback` is ∂z̃/∂(the block's own past), one row for each of those terms.
     """
     count, outputs, width = parameters.stf.local_models.shape
     size = sum(parameters.group_sizes)
-    slopes = parameters.stf.local_models[:, :, :-1] @ feedback.T
-    if count == 1 or bound == np.inf or not np.isfinite(slopes).all():
+    coefficients = parameters.stf.local_models[:, :, :-1] @ feedback.T
+    if count == 1 or bound == np.inf or not np.isfinite(coefficients).all():
         return np.zeros(0), np.zeros((0, size))
-    poles, right = np.linalg.eig(companion(slopes))
+    poles, right = np.linalg.eig(companion(coefficients))
     beyond = np.argwhere(np.abs(poles) > bound)
     jacobian = np.zeros((len(beyond), size))
     models = jacobian[:, : outputs * count * width].reshape(len(beyond), outputs, count, width)

@@ -1,4 +1,7 @@
-"""Linear models of one order: dead times and taps, chosen by the information criterion."""
+"""The linear fit of one structure, with a model of its noise: the start of every other fit.
+
+It is a prediction-error fit of an ARMAX model, in the notation of `predictor`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -15,14 +18,14 @@ from sddpc_ros.stf.fit import least_squares
 from sddpc_ros.stf.whitening import Whitening, spread
 
 _LOWEST_FLOOR = 1e-4
-_MUTED = 1e9
-"""Whitening shrinks an echo's regressors so far that the prior alone sets their slopes."""
+_REDUNDANT_SCALE = 1e9
+"""Whitening shrinks a redundant output's regressors until the prior alone sets their effect."""
 _ITERATIONS = 25
 
 
 @dataclass(frozen=True)
 class Smoothness:
-    """The whitening's floor, and the bound on the prior of the gates' slopes.
+    """The whitening's floor, and the bound on the prior of the gates' coefficients.
 
     Differences of regressors that are not well above the noise show nothing of the plant, so the
     floor is `noise_multiple` times the one-step error, up to `floor`.
@@ -41,7 +44,9 @@ def linear_fit(
     columns, targets = with_one(regressors), data.signals[:, structure.outputs]
     noise = np.std(targets - columns @ np.linalg.lstsq(columns, targets, rcond=None)[0], axis=0)
     floor = np.clip(smoothness.noise_multiple * noise.min(), _LOWEST_FLOOR, smoothness.floor)
-    whitening = Whitening.of(regressors, float(floor), spread(regressors) * _MUTED**structure.muted)
+    whitening = Whitening.of(
+        regressors, float(floor), spread(regressors) * _REDUNDANT_SCALE**structure.redundant_terms
+    )
     predictor = Predictor(data, structure, whitening, None)
     rows, none = predictor.scored, np.zeros((len(structure.outputs), 0))
     gates = np.zeros((1, regressors.shape[1] + 1))
@@ -91,7 +96,12 @@ def _static(fit: Fit) -> Floats:
 
 
 def bic(run: Trajectory, rows: np.ndarray) -> float:
-    """The Bayesian information criterion, on the scale of the logarithm of the RMS error."""
+    """The Bayesian information criterion, on the scale of the logarithm of the RMS error:
+
+        (log det Σ + n log N / N) / (2 outputs),
+
+    for N rows, n parameters and the errors' covariance Σ.
+    """
     errors = run.errors[rows]
     samples, outputs = errors.shape
     covariance = errors.T @ errors / samples + 1e-14 * np.eye(outputs)

@@ -1,4 +1,4 @@
-"""One structure on one fold: a fit for each number of local models, with its validation error."""
+"""Refining a fit of fixed size, on the rows of a fold or on all, and scoring it."""
 
 from dataclasses import replace
 
@@ -54,7 +54,7 @@ def _polish_whole(data: Dataset, fit: Fit, memory: float | None, limit: float) -
 def by_continuation(
     predictor: Predictor, fit: Fit, rows: np.ndarray, memory: float, iterations: int, limit: float
 ) -> tuple[Fit, Trajectory | None]:
-    """Reach the predictor's memory through shorter ones, which have fewer false minima."""
+    """Refine at shorter memories first, whose costs have fewer local minima."""
     for shorter in _SHORTER_MEMORIES:
         easier = Predictor(predictor.data, fit.structure, fit.whitening, shorter * memory, ~rows)
         fit, _ = refine(easier, fit, rows, 4)
@@ -63,6 +63,7 @@ def by_continuation(
 
 
 def score(predictor: Predictor, run: Trajectory | None, rows: np.ndarray) -> float:
+    """The mean over the outputs of log RMS(e), on the rows marked."""
     if run is None:
         return DIVERGED
     errors = run.errors[rows & predictor.scored]

@@ -9,7 +9,8 @@ where z(k) holds y(k − j) − λʲ e(k − j) in place of each past output. Wi
 predicts one step ahead, λ = 1 is a free run, and between them the horizon is about 1 / (1 − λ).
 C and D describe sensor noise and slow unmeasured loads, as a Kalman gain does.
 
-All rows are solved at once by Newton's method, each step of which is one banded solve.
+All rows are solved at once by Newton's method, each step of which is one banded solve. Errors are
+shaped (rows, outputs), in standard units. Minimising them is the prediction-error method.
 """
 
 from collections.abc import Callable, Iterator
@@ -33,7 +34,8 @@ _LOAD_DECAY = 0.995
 _NEWTON_STEPS = 12
 _WARM_UP = 50
 _GUIDED_MEMORY = 0.85
-_CHUNK_VALUES = 2**19
+_CHUNK_VALUES = 2**17
+"""Larger chunks of derivatives leave the cache, and cost a page fault for each new page."""
 
 Columns = Callable[[slice], Floats]
 """Derivatives of the block's equation on some rows, shaped (columns, rows, outputs)."""
@@ -152,22 +154,27 @@ class Predictor:
         """−∂errors/∂(parameters, extra), as (columns, rows, outputs), some rows at a time."""
         outputs, carried = self.measured.shape[1], self.structure.order + 1
         past, parameters = self._past(run.errors) * self.live, run.parameters
-        loads = slice(sum(parameters.group_sizes[:-1]), sum(parameters.group_sizes))
+        edges = np.cumsum([0, *parameters.group_sizes])
+        loads = slice(edges[-2], edges[-1])
+        width = int(edges[-1]) + (0 if extra is None else len(extra(slice(0, 1))))
 
         def columns(rows: slice) -> Floats:
+            """Written in place: copying them would cost as much as solving for them."""
             points = run.points[:, rows] * self.live[rows]
-            length = points.shape[1]
-            features = (run.validity[:, None, rows] * points).reshape(-1, length)
-            gates = run.departures[1:, None, :, rows] * points[:, None]
-            parts = [each_output(features, outputs)]
-            parts.append(gates.reshape(-1, outputs, length).transpose(0, 2, 1))
-            for gain in (parameters.noise, parameters.load):
-                parts.append(each_output(past[len(past) - gain.shape[1] :, rows], outputs))
+            whole = np.zeros((width, points.shape[1], outputs))
+            *models, gates, noise, load, others = np.split(whole, edges[1:])
+            features = (run.validity[:, None, rows] * points).reshape(-1, points.shape[1])
+            for output in range(outputs):
+                models[output][:, :, output] = features
+                own = gates.reshape(-1, *points.shape, outputs)[..., output]
+                np.multiply(run.departures[1:, None, output, rows], points, out=own)
+            for part in (noise, load):
+                part[:] = each_output(past[len(past) - len(part) // outputs :, rows], outputs)
             if extra is not None:
-                parts.append(extra(rows) * self.live[rows, None])
-            return np.concatenate(parts)
+                others[:] = extra(rows)
+                others[:, ~self.live[rows]] = 0.0
+            return whole
 
-        width = len(columns(slice(0, 1)))
         self.work += effort.of_sensitivities(run.errors.size, width)
         chunk = max(256, _CHUNK_VALUES // (width * outputs))
         solved = np.zeros((width, 0, outputs))
@@ -205,29 +212,29 @@ class Predictor:
         value = np.einsum("ls,los->os", validity, local)
         departures = validity[:, None] * (local - value)
 
-        model_slopes = stf.local_models[:, :, :-1] @ self.feedback.T
-        slopes = (model_slopes.reshape(len(stf), -1).T @ validity).reshape(outputs, -1, rows)
+        coefficients = stf.local_models[:, :, :-1] @ self.feedback.T
+        jacobian = (coefficients.reshape(len(stf), -1).T @ validity).reshape(outputs, -1, rows)
         if len(stf) > 1:
-            slopes += (self.feedback @ stf.gates[:, :-1].T) @ departures.transpose(1, 0, 2)
-        slopes *= -self._fading
+            jacobian += (self.feedback @ stf.gates[:, :-1].T) @ departures.transpose(1, 0, 2)
+        jacobian *= -self._fading
         if parameters.noise.size:
             value += parameters.noise @ past
-            slopes += parameters.noise[:, :, None]
+            jacobian += parameters.noise[:, :, None]
         defect = (errors + value.T - self.measured) * self.live[:, None]
-        slopes *= self.live
+        jacobian *= self.live
 
         if parameters.load.size:
             defect = _difference(defect[None], self.live)[0]
             defect += (parameters.load @ past[-outputs:] * self.live).T
             own = np.eye(outputs)[:, :, None] * self.live
-            earlier = np.concatenate([slopes, own], axis=1)
-            slopes = np.concatenate([np.zeros_like(own), slopes], axis=1)
-            slopes[:, :, 1:] -= _LOAD_DECAY * earlier[:, :, :-1]
-            slopes[:, -outputs:] += parameters.load[:, :, None]
-            slopes *= self.live
-        band = np.zeros((rows, outputs, slopes.shape[1] + outputs))
+            earlier = np.concatenate([jacobian, own], axis=1)
+            jacobian = np.concatenate([np.zeros_like(own), jacobian], axis=1)
+            jacobian[:, :, 1:] -= _LOAD_DECAY * earlier[:, :, :-1]
+            jacobian[:, -outputs:] += parameters.load[:, :, None]
+            jacobian *= self.live
+        band = np.zeros((rows, outputs, jacobian.shape[1] + outputs))
         for output in range(outputs):
-            band[:, output, outputs - 1 - output : -1 - output] = slopes[output].T
+            band[:, output, outputs - 1 - output : -1 - output] = jacobian[output].T
         return [defect, points, validity, departures, band]
 
 

@@ -1,19 +1,24 @@
-"""A block on its way to being fitted, and the priors on its parameters."""
+"""A block while it is fitted, and the Gaussian prior on its parameters θ.
+
+The prior adds θᵀ Λ θ to the cost. Its weights follow from the data by evidence maximisation
+(MacKay, Bayesian interpolation, 1992).
+"""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.identification.fit.bounds import Corners, pole_excess
+from sddpc_ros.identification.fit.bounds import OutputBounds, pole_excess
 from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.model.narx import Block, companion
 from sddpc_ros.stf.blend import Stf
 from sddpc_ros.stf.whitening import Whitening
 
-_SLOPE_PRECISION = 0.25
+_COEFFICIENT_PRECISION = 0.25
 _NOISE_PRECISION = 1.0
 _SHARED_CHANGE, _OWN_CHANGE, _GATE_CHANGE = 0.03, 0.01, 0.2
 """Standard deviations about an anchor: of all local models alike, of each, and of the gates."""
@@ -21,20 +26,20 @@ _SHARED_CHANGE, _OWN_CHANGE, _GATE_CHANGE = 0.03, 0.01, 0.2
 
 @dataclass(frozen=True)
 class Fit:
-    """A block on its way: the parameters, and the weights of their priors."""
+    """A block's structure and parameters, and the weights of their priors."""
 
     structure: Structure
     whitening: Whitening
     parameters: Parameters
     sharpness: float
-    """The largest standard deviation that the prior on the gates' slopes may take."""
+    """The largest standard deviation that the prior on the gates' coefficients may take."""
     shrinkage: Floats | None = None
     """Precisions: of each output's local models about their mean, then of the gates."""
     pole_bound: float = np.inf
     """The radius beyond which a local model's poles are penalised."""
     robust: bool = False
     """Large errors count by their size, not its square, so that rare ones do not rule the fit."""
-    corners: Corners | None = None
+    bounds: OutputBounds | None = None
     anchor: Stf | None = None
     """An earlier fit. The prior then keeps what the data leaves open as it was."""
 
@@ -53,7 +58,7 @@ class Fit:
 
     @property
     def feedback(self) -> Floats:
-        """[Aₙ … A₁], the slopes in the block's own past, at the centre of the data."""
+        """[Aₙ … A₁], the coefficients in the block's own past, at the centre of the data."""
         return self.block.stf.jacobian(self.whitening.mean[None])[0, :, : self.structure.fed_back]
 
     @property
@@ -63,7 +68,9 @@ class Fit:
 
 
 def prior(fit: Fit) -> Floats:
-    """Λ. The weak term on the mean slopes settles what collinear regressors leave open."""
+    """Λ, in the order of `Parameters.vector`. A weak term on the local models' mean settles what
+    collinear regressors leave open.
+    """
     count, outputs, width = fit.parameters.stf.local_models.shape
     noise = _NOISE_PRECISION * np.eye(sum(fit.parameters.group_sizes[-2:]))
     if fit.anchor is not None:
@@ -73,12 +80,20 @@ def prior(fit: Fit) -> Floats:
         return block_diag(*[np.kron(change, standard)] * outputs, gates, noise)
     shrinkage = np.zeros(outputs + 1) if fit.shrinkage is None else fit.shrinkage
     standard = fit.whitening.matrix.T @ fit.whitening.matrix
-    slopes = block_diag(_SLOPE_PRECISION * standard + np.diag(fit.structure.muted), 1e-6)
-    shared = np.kron(np.full((count, count), 1 / count**2), slopes)
+    mean = np.diag([*fit.structure.redundant_terms, 1e-6])
+    mean[:-1, :-1] += _COEFFICIENT_PRECISION * standard
+    shared = np.tile(1 / count**2 * mean, (count, count))
     apart, gates = _spreads(count, width)
-    return block_diag(*(shared + s * apart for s in shrinkage[:-1]), shrinkage[-1] * gates, noise)
+    parts = [*(shared + s * apart for s in shrinkage[:-1]), shrinkage[-1] * gates, noise]
+    # SciPy's block_diag is slow enough to take a twentieth of an identification here.
+    ends = np.cumsum([len(part) for part in parts])
+    precision = np.zeros((ends[-1], ends[-1]))
+    for part, end in zip(parts, ends, strict=True):
+        precision[end - len(part) : end, end - len(part) : end] = part
+    return precision
 
 
+@lru_cache(maxsize=4)
 def _spreads(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Quadratic forms for the spread about their mean: of one output's models, and of the gates."""
     centring = np.eye(count) - 1 / count
@@ -112,6 +127,6 @@ def reweigh(fit: Fit, curvature: Floats, rows: int) -> Fit:
 def excess_of(predictor: Predictor, fit: Fit, parameters: Parameters) -> tuple[Floats, Floats]:
     """The residuals of the priors that only act beyond a bound, and their derivatives."""
     parts = [pole_excess(parameters, predictor.feedback, fit.pole_bound)]
-    if fit.corners is not None and len(parameters.stf) > 1:
-        parts.append(fit.corners.excess(parameters))
+    if fit.bounds is not None and len(parameters.stf) > 1:
+        parts.append(fit.bounds.excess(parameters))
     return np.concatenate([part[0] for part in parts]), np.vstack([part[1] for part in parts])

@@ -26,26 +26,26 @@ def refine(
 
     The cost is Σ|U e|² + θᵀ Λ θ. U whitens the errors and discounts them for their correlation
     in time. Λ draws the local models together and keeps the gates smooth. It stops early once
-    the predictor's work has passed `limit`.
+    the predictor's work exceeds `limit`.
     """
     run = predictor.run(fit.parameters, guess)
     rows = rows & predictor.scored
     damping, stalled = 1e-4, 0
     for _ in range(iterations if run is not None else 0):
         assert run is not None
-        trust = _trust(run.errors, rows) if fit.robust else np.ones((len(rows), 1))
-        weight = error_weight((run.errors * trust)[rows])
+        huber = _huber_weights(run.errors, rows) if fit.robust else np.ones((len(rows), 1))
+        weight = error_weight((run.errors * huber)[rows])
         curvature, descent = normal_equations(
-            predictor, run, rows, weight, trust=trust if fit.robust else None
+            predictor, run, rows, weight, huber=huber if fit.robust else None
         )
         fit = reweigh(fit, curvature, int(rows.sum()))
         vector, penalty = fit.departure, prior(fit)
-        excess, slopes = excess_of(predictor, fit, fit.parameters)
-        cost = np.sum(((run.errors * trust)[rows] @ weight) ** 2) + vector @ penalty @ vector
+        excess, jacobian = excess_of(predictor, fit, fit.parameters)
+        cost = np.sum(((run.errors * huber)[rows] @ weight) ** 2) + vector @ penalty @ vector
         cost += excess @ excess
         curvature, descent = curvature + penalty, descent - penalty @ vector
         scaling = np.diag(_group_means(fit.parameters, np.diag(curvature)))
-        curvature, descent = curvature + slopes.T @ slopes, descent - excess @ slopes
+        curvature, descent = curvature + jacobian.T @ jacobian, descent - excess @ jacobian
         gain = 0.0
         while gain <= 0 and damping < 1e3:
             try:
@@ -56,7 +56,7 @@ def refine(
             moved, parameters = vector + step, fit.parameters.at(fit.parameters.vector + step)
             trial = predictor.run(parameters, run.errors)
             if trial is not None:
-                gain = cost - np.sum(((trial.errors * trust)[rows] @ weight) ** 2)
+                gain = cost - np.sum(((trial.errors * huber)[rows] @ weight) ** 2)
                 gain -= moved @ penalty @ moved
                 gain -= np.sum(excess_of(predictor, fit, parameters)[0] ** 2)
             if trial is None or gain <= 0:
@@ -72,7 +72,7 @@ def refine(
     return fit, run
 
 
-def _trust(errors: Floats, rows: np.ndarray) -> Floats:
+def _huber_weights(errors: Floats, rows: np.ndarray) -> Floats:
     """The square roots of Huber's weights."""
     knee = _HUBER * np.median(np.abs(errors[rows]), axis=0) + _ERROR_FLOOR
     return np.sqrt(knee / np.maximum(np.abs(errors), knee))
@@ -101,15 +101,15 @@ def normal_equations(
     rows: np.ndarray,
     weight: Floats,
     extra: Columns | None = None,
-    trust: Floats | None = None,
+    huber: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """JᵀJ and Jᵀe of the weighted errors: the Gauss–Newton step solves JᵀJ δ = Jᵀe."""
     curvatures, descents = np.zeros((1, 1)), np.zeros(1)
-    errors = run.errors if trust is None else run.errors * trust
+    errors = run.errors if huber is None else run.errors * huber
     for chunk, columns in predictor.sensitivities(run, extra):
         jacobian = columns.compress(rows[chunk], axis=1)
-        if trust is not None:
-            jacobian *= trust[chunk][rows[chunk]]
+        if huber is not None:
+            jacobian *= huber[chunk][rows[chunk]]
         if len(weight) == 1:
             jacobian *= weight[0, 0]
         else:

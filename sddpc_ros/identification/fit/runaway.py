@@ -16,16 +16,18 @@ _RUNS, _STEPS = 1000, 120
 _ROUNDS, _ITERATIONS = 8, 10
 _EDGE, _LOST = 0.15, 0.35
 """In spans of an output: the edge lies this far beyond the log and the linear model's run, and a
-run that passes the edge by so much has run away."""
+run that exceeds the edge by so much has run away."""
 _ROWS_A_RUN, _MOST_RUNS = 3, 80
 
 
 def without_runaways(data: Dataset, fit: Fit) -> tuple[Fit, float]:
     """Refine with a bound at each place where a run left. Also the share of runs that still do."""
-    if fit.corners is None or len(fit.parameters.stf) == 1:
+    if fit.bounds is None or len(fit.parameters.stf) == 1:
         return fit, 0.0
-    slopes = fit.whitening.restore(fit.corners.linear).local_models[0, :, : fit.structure.fed_back]
-    if np.abs(np.linalg.eigvals(companion(slopes))).max() > INTEGRATING:
+    coefficients = fit.whitening.restore(fit.bounds.linear).local_models[
+        0, :, : fit.structure.fed_back
+    ]
+    if np.abs(np.linalg.eigvals(companion(coefficients))).max() > INTEGRATING:
         return fit, 0.0
     predictor = Predictor(data, fit.structure, fit.whitening, None)
     for attempt in range(_ROUNDS + 1):
@@ -40,15 +42,15 @@ def without_runaways(data: Dataset, fit: Fit) -> tuple[Fit, float]:
 
 
 def _bounded(data: Dataset, fit: Fit, rng: np.random.Generator) -> tuple[Fit, float]:
-    """The fit with new corners that forbid its runaways' first steps out, and their share."""
-    assert fit.corners is not None
+    """The fit with new bounds that forbid its runaways' first steps out, and their share."""
+    assert fit.bounds is not None
     own, terms = list(fit.structure.outputs), fit.structure.terms
     least, span = data.signals.min(axis=0), np.ptp(data.signals, axis=0)
     held = least + span * np.clip(rng.uniform(-0.5, 1.5, (_RUNS, len(span))), -0.1, 1.1)
     starts = held[:, terms[:, 0]]
     # Half of the runs start from a row of the log, with a jump of the drives.
     starts[::2] = data.lagged(terms)[rng.integers(len(data), size=_RUNS // 2)]
-    _, plain = _run(fit, fit.corners.linear, starts, held)
+    _, plain = _run(fit, fit.bounds.linear, starts, held)
     points, outputs = _run(fit, fit.parameters.stf, starts, held)
     span = span[own]
     low = np.minimum(least[own], plain.min(axis=0)) - _EDGE * span
@@ -59,13 +61,13 @@ def _bounded(data: Dataset, fit: Fit, rng: np.random.Generator) -> tuple[Fit, fl
     outside = (beyond > 0) & lost & (lost.cumsum() <= _MOST_RUNS)
     step, run = np.nonzero(outside & (outside.cumsum(axis=0) <= _ROWS_A_RUN))
     last = points[step, run, fit.structure.fed_back - len(own) : fit.structure.fed_back]
-    corners = fit.corners.joined(
+    bounds = fit.bounds.joined(
         fit.whitening(points[step, run]),
         np.minimum(low[run], last),
         np.maximum(high[run], last),
         np.clip(np.abs(outputs[step, run] - last), 1e-3 * span, 0.05 * span),
     )
-    return replace(fit, corners=corners), float(lost.mean())
+    return replace(fit, bounds=bounds), float(lost.mean())
 
 
 def _run(fit: Fit, stf: Stf, starts: Floats, held: Floats) -> tuple[Floats, Floats]:

@@ -19,8 +19,8 @@ class Structure:
     order: int
     windows: tuple[tuple[int, int, int], ...]
     """(signal, first lag, taps) for each drive."""
-    echoes: tuple[int, ...] = ()
-    """Outputs that only repeat another; see `twins`. The slopes in their past are held at zero."""
+    redundant: tuple[int, ...] = ()
+    """Outputs that only repeat another (see `redundancy`). Their past has no effect."""
 
     @classmethod
     def around(cls, block: Block) -> "Structure":
@@ -39,9 +39,9 @@ class Structure:
         return self.order * len(self.outputs)
 
     @property
-    def muted(self) -> np.ndarray:
-        """Which terms are echoes."""
-        return np.isin(self.terms[:, 0], self.echoes)
+    def redundant_terms(self) -> np.ndarray:
+        """Which terms are the past of a redundant output."""
+        return np.isin(self.terms[:, 0], self.redundant)
 
     @property
     def terms(self) -> Ints:

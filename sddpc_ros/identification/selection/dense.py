@@ -1,7 +1,7 @@
-"""A challenger to the search: many local models, fitted all at once.
+"""An alternative to the search's result: many local models, fitted all at once.
 
-Growing a blend by one split at a time stalls on a plant that is curved in many directions, where
-no single split pays. With enough rows, a start from many soft clusters gets much further.
+Growing a blend by one split at a time stalls on a plant that is curved in many directions, where no
+single split pays. With enough rows, a start from many soft clusters gets much further.
 """
 
 from dataclasses import replace
@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.bounds import Corners
+from sddpc_ros.identification.fit.bounds import OutputBounds
 from sddpc_ros.identification.fit.linear import linear_fit
 from sddpc_ros.identification.fit.polish import polish, score
 from sddpc_ros.identification.fit.predictor import NOISY_MEMORY, Parameters, Predictor
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.runaway import without_runaways
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.aims import Aim
 from sddpc_ros.identification.selection.halving import Layout
-from sddpc_ros.identification.selection.lags import Reach
+from sddpc_ros.identification.selection.lags import LagRange
+from sddpc_ros.identification.selection.purpose import Purpose
 from sddpc_ros.model.narx import INTEGRATING
 from sddpc_ros.stf.fit import fit_soft_stf
 
@@ -37,27 +37,27 @@ _FOLD = 0
 _MEMORY = 0.95
 
 
-def challenge(
+def dense_if_better(
     data: Dataset,
     layout: Layout,
-    reaches: tuple[Reach, ...],
-    aim: Aim,
+    ranges: tuple[LagRange, ...],
+    purpose: Purpose,
     size: int | None,
     allowance: float,
     seed: int,
 ) -> Fit | None:
     """One block for all outputs, if it predicts a held-out fold clearly better than the layout."""
     winners = [ranked[0].fits[_FOLD] for ranked in layout]
-    structure = _joint([each.structure for each in winners], reaches)
+    structure = _joint([each.structure for each in winners], ranges)
     outputs, found = data.output_count, max(len(each.parameters.stf) for each in winners)
     each_model = (outputs + 1) * (len(structure.terms) + 1)
     affordable = len(data) * outputs // (_VALUES_PER_PARAMETER * each_model)
     count = size or min(affordable, MOST_LOCAL_MODELS)
     # Free errors say little of a plant that does not settle: any bias adds up.
-    restless = any(ranked[0].entry.fits(1)[_FOLD].radius > INTEGRATING for ranked in layout)
-    if found < _CURVED or count < found or outputs > _MOST_OUTPUTS or restless:
+    unsettled = any(ranked[0].entry.fits(1)[_FOLD].radius > INTEGRATING for ranked in layout)
+    if found < _CURVED or count < found or outputs > _MOST_OUTPUTS or unsettled:
         return None
-    fit = dense_fit(data, structure, aim, count, _FOLD, 0.25 * allowance, seed)
+    fit = dense_fit(data, structure, purpose, count, _FOLD, 0.25 * allowance, seed)
     errors = [_free_error(data, each) * len(each.structure.outputs) / outputs for each in winners]
     if not _free_error(data, fit) < sum(errors) - _CLEAR_WIN:
         return None
@@ -68,14 +68,14 @@ def challenge(
 def dense_fit(
     data: Dataset,
     structure: Structure,
-    aim: Aim,
+    purpose: Purpose,
     count: int,
     fold: int | None,
     allowance: float,
     seed: int,
 ) -> Fit:
     """`count` local models with a noise model, fitted to all rows but those of `fold`."""
-    predictor, linear, _ = linear_fit(data, structure, aim.smoothness)
+    predictor, linear, _ = linear_fit(data, structure, purpose.smoothness)
     if count == 1:
         return linear
     rows = predictor.scored & (data.fold != fold)
@@ -88,26 +88,26 @@ def dense_fit(
         sharpness=_SHARPNESS,
         shrinkage=None,
         robust=True,
-        corners=Corners.of(data, structure, linear.whitening, linear.parameters.stf),
+        bounds=OutputBounds.of(data, structure, linear.whitening, linear.parameters.stf),
     )
     if predictor.run(start.parameters) is None:
         start = replace(start, parameters=replace(start.parameters, noise=0 * noise))
     return polish(data, start, None, fold, _ITERATIONS, allowance)[1]
 
 
-def _joint(structures: list[Structure], reaches: tuple[Reach, ...]) -> Structure:
+def _joint(structures: list[Structure], ranges: tuple[LagRange, ...]) -> Structure:
     """Each drive's earliest lag with two or three taps, and a low order: in one block, each output
     carries some of the others' state.
     """
     windows = []
-    for index, reach in enumerate(reaches):
+    for index, span in enumerate(ranges):
         first = min(each.windows[index][1] for each in structures)
         taps = min(each.windows[index][2] for each in structures)
-        windows.append((reach.signal, first, reach.taps or int(np.clip(taps, 2, 3))))
+        windows.append((span.signal, first, span.taps or int(np.clip(taps, 2, 3))))
     outputs = tuple(sorted(output for each in structures for output in each.outputs))
     order = min(each.order for each in structures) - (len(structures) > 1)
-    echoes = tuple(output for each in structures for output in each.echoes)
-    return Structure(outputs, max(order, 1), tuple(windows), echoes)
+    redundant = tuple(output for each in structures for output in each.redundant)
+    return Structure(outputs, max(order, 1), tuple(windows), redundant)
 
 
 def _free_error(data: Dataset, fit: Fit) -> float:

@@ -1,4 +1,4 @@
-"""The search's best fits, refined on all rows. Their free runs are pooled."""
+"""The ensemble: the search's best fits, refined on all rows. A prediction pools their free runs."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _NEAR, _STUCK, _REPEAT = 0.2, 0.4, 0.1
 
 
 def shortlist(ranked: list[Choice], members: int) -> list[Choice]:
-    """The choices that validation cannot tell from the best. Local models must earn their place."""
+    """The choices that validation cannot tell from the best; that alone if it is linear."""
     if members == 1 or ranked[0].size == 1:
         return ranked[:1]
     # Pooling gains by variety, so each structure comes once in each size.
@@ -27,7 +27,7 @@ def shortlist(ranked: list[Choice], members: int) -> list[Choice]:
     return list(kinds.values())[:_MOST_CHOICES]
 
 
-def committee(data: Dataset, outcome: Outcome, members: int, allowance: float) -> list[list[Fit]]:
+def ensemble(data: Dataset, outcome: Outcome, members: int, allowance: float) -> list[list[Fit]]:
     """For each block, at most `members` fits, the best first."""
     starts: list[list[tuple[float, Fit]]] = []
     for ranked in outcome.layout:

@@ -1,4 +1,10 @@
-"""The entrants of the search, and their standing."""
+"""The choice of blocks, lags and local models, by successive halving on blocked cross-validation.
+
+Every structure first grows to three local models on a small budget. Only the best few grow further,
+and what is left of the budget goes to restarts. They are ranked by
+
+    cost = mean over the folds of log(validation error) + the price of lags and local models.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,16 +14,16 @@ from sddpc_ros.identification.dataset import FOLDS, Dataset
 from sddpc_ros.identification.fit import effort
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.aims import Aim
 from sddpc_ros.identification.selection.lags import (
     Candidates,
-    Reach,
+    LagRange,
     candidates,
     cascaded,
     narrowed,
 )
-from sddpc_ros.identification.selection.model_order import Ladder, climb
-from sddpc_ros.identification.selection.redundancy import twins
+from sddpc_ros.identification.selection.model_order import Growth, grow
+from sddpc_ros.identification.selection.purpose import Purpose
+from sddpc_ros.identification.selection.redundancy import collinear
 from sddpc_ros.model.narx import INTEGRATING, UNSTABLE
 from sddpc_ros.parallel import run_all
 
@@ -26,34 +32,34 @@ _FREE_TOLERANCE, _WORST_LAG = 0.4, 1.5
 _LINEAR_ROWS = 6000
 _MOST_JOINT_OUTPUTS = 6
 _MOST_UPSTREAM = 3
-_HEAT_SIZE = 3
-_FINALISTS = 2
-_HOPELESS = 0.15
-_SECOND_CHANCE = 0.6
+_FIRST_ROUND_SIZE = 3
+_SURVIVORS = 2
+_DROPPED_BEYOND = 0.15
+_RETRIED_WITHIN = 0.6
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One structure, with its ladder on each fold."""
+    """One structure, as it was grown on each fold."""
 
-    ladders: tuple[Ladder, ...]
+    growths: tuple[Growth, ...]
 
     @property
     def structure(self) -> Structure:
-        return self.ladders[0].fits[0].structure
+        return self.growths[0].fits[0].structure
 
     @property
     def scores(self) -> list[float]:
         """For each size, the logarithm of the error over the folds."""
-        return _over_folds([ladder.scores for ladder in self.ladders])
+        return _over_folds([growth.scores for growth in self.growths])
 
     @property
     def free_scores(self) -> list[float]:
-        return _over_folds([ladder.free_scores for ladder in self.ladders])
+        return _over_folds([growth.free_scores for growth in self.growths])
 
     def fits(self, size: int) -> list[Fit]:
         """Each fold's fit with this many local models, or with as many as it reached."""
-        return [ladder.fits[:size][-1] for ladder in self.ladders]
+        return [growth.fits[:size][-1] for growth in self.growths]
 
 
 @dataclass(frozen=True)
@@ -71,28 +77,28 @@ class Choice:
     @property
     def scores(self) -> list[float]:
         """On each fold."""
-        return [ladder.scores[: self.size][-1] for ladder in self.entry.ladders]
+        return [growth.scores[: self.size][-1] for growth in self.entry.growths]
 
 
 Layout = list[list[Choice]]
 """Blocks that cover the outputs between them: for each, its choices from best to worst."""
 
 
-def layouts(entries: list[Entry], aim: Aim, size: int | None) -> list[Layout]:
-    """Separate blocks, and one joint block, the better first. A `size` is as far as they got."""
-    freest: dict[tuple[int, ...], float] = {}
+def layouts(entries: list[Entry], purpose: Purpose, size: int | None) -> list[Layout]:
+    """Separate blocks, and one joint block, the better first. With a `size`, none is larger."""
+    best_free: dict[tuple[int, ...], float] = {}
     for entry in entries:
         outputs = entry.structure.outputs
-        freest[outputs] = min(freest.get(outputs, np.inf), *entry.free_scores[:size])
+        best_free[outputs] = min(best_free.get(outputs, np.inf), *entry.free_scores[:size])
 
     def charge(entry: Entry, count: int) -> float:
         """A noise model can hide wrong dynamics, which show when the block runs without it."""
         own = entry.free_scores[count - 1]
-        lag = min(own - freest[entry.structure.outputs], _WORST_LAG) if own else 0.0
-        return 0.5 * max(lag - _FREE_TOLERANCE, 0.0) * aim.noise_model
+        lag = min(own - best_free[entry.structure.outputs], _WORST_LAG) if own else 0.0
+        return 0.5 * max(lag - _FREE_TOLERANCE, 0.0) * purpose.noise_model
 
     choices = [
-        Choice(score + aim.price(entry.structure, count) + charge(entry, count), entry, count)
+        Choice(score + purpose.price(entry.structure, count) + charge(entry, count), entry, count)
         for entry in entries
         for scores in [entry.scores[:size]]
         for count, score in enumerate(scores, 1)
@@ -118,8 +124,9 @@ def leaders(ranked: list[Choice], count: int, within: float) -> list[Choice]:
 
 
 def _over_folds(scores: list[tuple[float, ...]]) -> list[float]:
-    """A ladder that stopped stands still. One fold that has to extrapolate counts against a size,
-    but cannot outweigh all others."""
+    """The mean score of each size. A fold that stopped early keeps its last score. One that has to
+    extrapolate counts against a size, but cannot outweigh all others.
+    """
     sizes = range(max(map(len, scores)))
     table = np.array([[each[: size + 1][-1] for each in scores] for size in sizes])
     return list(np.minimum(table, np.minimum.accumulate(table) + _WORST_SETBACK).mean(axis=1))
@@ -141,8 +148,8 @@ class Search:
     """`size` fixes the number of local models."""
 
     data: Dataset
-    reaches: tuple[Reach, ...]
-    aim: Aim
+    ranges: tuple[LagRange, ...]
+    purpose: Purpose
     size: int | None
     budget: float
     seed: int
@@ -152,7 +159,7 @@ class Search:
         work = sum(group.work for group in groups)
         radii = [group.fits[0].radius for group in groups[: self.data.output_count]]
         memory: float | None = 1.0
-        if self.aim.noise_model or max(radii) > UNSTABLE:
+        if self.purpose.noise_model or max(radii) > UNSTABLE:
             memory = None
             # Blocks of their own would each hold a copy of a shared mode, which no input can steer.
             if len(groups) > len(radii) and sum(r > INTEGRATING for r in radii) > 1:
@@ -162,11 +169,11 @@ class Search:
 
         left = max(self.budget - work, 0.5 * self.budget)
         entries = self._entries([fit for group in groups for fit in group.fits], 0.45 * left)
-        sizes = (1, min(_HEAT_SIZE, self.size or _HEAT_SIZE))
-        entries, spent = self._race(entries, memory, sizes, 0.45 * left, "Comparing lags")
-        linear = [tuple(r[0].fits[0] for r in each) for each in layouts(entries, self.aim, 1)]
-        finished, more = self._finals(entries, memory, max(left - spent, 0.4 * left))
-        layout = layouts(finished, self.aim, self.size)[0]
+        sizes = (1, min(_FIRST_ROUND_SIZE, self.size or _FIRST_ROUND_SIZE))
+        entries, spent = self._round(entries, memory, sizes, 0.45 * left, "Comparing lags")
+        linear = [tuple(r[0].fits[0] for r in each) for each in layouts(entries, self.purpose, 1)]
+        finished, more = self._last_round(entries, memory, max(left - spent, 0.4 * left))
+        layout = layouts(finished, self.purpose, self.size)[0]
         tried = (
             *finished,
             *(e for e in entries if all(e.structure != f.structure for f in finished)),
@@ -177,50 +184,52 @@ class Search:
         """Candidates for each output alone, then for all of them in one block."""
         data, count = self.data.thinned(_LINEAR_ROWS), self.data.output_count
         allowance = 0.12 * self.budget
-        tasks = [(data, (o,), self.reaches, self.aim, allowance / count) for o in range(count)]
+        tasks = [(data, (o,), self.ranges, self.purpose, allowance / count) for o in range(count)]
         groups = run_all(candidates, tasks, "Finding dead times")
-        apart = self._stable_twins(groups)
+        apart = self._stable_collinear(groups)
         if 1 < count <= _MOST_JOINT_OUTPUTS and not apart.any():
-            reaches = narrowed(self.reaches, [group.fits[0].structure for group in groups])
-            task = (data, tuple(range(count)), reaches, self.aim, allowance / 2)
+            ranges = narrowed(self.ranges, [group.fits[0].structure for group in groups])
+            task = (data, tuple(range(count)), ranges, self.purpose, allowance / 2)
             groups += run_all(candidates, [task], "Coupling the outputs")
-        if self.aim.noise_model:
+        if self.purpose.noise_model:
             # Only outputs that are easier to predict feed others, so the blocks form no loop.
             order = sorted(range(count), key=lambda output: groups[output].criterion)
             for place, output in list(enumerate(order))[1:]:
                 upstream = [o for o in order[:place] if not apart[output, o]][:_MOST_UPSTREAM]
-                groups[output] = cascaded(data, groups[output], upstream, self.aim)
+                groups[output] = cascaded(data, groups[output], upstream, self.purpose)
         return groups
 
-    def _stable_twins(self, groups: list[Candidates]) -> np.ndarray:
-        """For control, the stable twins, which are kept in blocks of their own."""
+    def _stable_collinear(self, groups: list[Candidates]) -> np.ndarray:
+        """For control, the stable collinear outputs, which are kept in blocks of their own."""
         stable = np.array([group.fits[0].radius <= INTEGRATING for group in groups])
-        return twins(self.data) & np.outer(stable, stable) & self.aim.noise_model
+        return collinear(self.data) & np.outer(stable, stable) & self.purpose.noise_model
 
     def _entries(self, fits: list[Fit], allowance: float) -> list[Entry]:
         """Use as many folds as the budget allows: on a small log, one fold's verdict is noisy."""
         one_fold = 35 * sum(self._iteration(fit.structure) for fit in fits)
         folds = range(int(np.clip(allowance / one_fold, 1, FOLDS)))
-        return [Entry(tuple(Ladder(fold, (fit,)) for fold in folds)) for fit in fits]
+        return [Entry(tuple(Growth(fold, (fit,)) for fold in folds)) for fit in fits]
 
     def _iteration(self, structure: Structure) -> float:
         width = len(structure.terms) + 1
-        return effort.of_iteration(len(self.data), _HEAT_SIZE, len(structure.outputs), width)
+        return effort.of_iteration(len(self.data), _FIRST_ROUND_SIZE, len(structure.outputs), width)
 
-    def _finals(
+    def _last_round(
         self, entries: list[Entry], memory: float | None, allowance: float
     ) -> tuple[list[Entry], float]:
         """Grow the leaders, and then the winner alone if it ran out of work."""
-        sizes = (self.size or 1, self.size or self.aim.most_local_models)
-        field = layouts(entries, self.aim, self.size)
-        field = [layout for layout in field if cost_of(layout) < cost_of(field[0]) + _HOPELESS]
-        first = [c.entry for each in field for r in each for c in leaders(r, _FINALISTS, _HOPELESS)]
-        finished, spent = self._race(first, memory, sizes, 0.4 * allowance, "Adding local models")
-        best = [ranked[0].entry for ranked in layouts(finished, self.aim, self.size)[0]]
-        best = [entry for entry in best if any(ladder.cut_short for ladder in entry.ladders)]
+        sizes = (self.size or 1, self.size or self.purpose.most_local_models)
+        kept = layouts(entries, self.purpose, self.size)
+        kept = [layout for layout in kept if cost_of(layout) < cost_of(kept[0]) + _DROPPED_BEYOND]
+        first = [
+            c.entry for each in kept for r in each for c in leaders(r, _SURVIVORS, _DROPPED_BEYOND)
+        ]
+        finished, spent = self._round(first, memory, sizes, 0.4 * allowance, "Adding local models")
+        best = [ranked[0].entry for ranked in layouts(finished, self.purpose, self.size)[0]]
+        best = [entry for entry in best if any(growth.cut_short for growth in entry.growths)]
         if best:
             left = max(allowance - spent, 0.5 * allowance)
-            grown, more = self._race(best, memory, sizes, left, "Adding more")
+            grown, more = self._round(best, memory, sizes, left, "Adding more")
             others = [entry for entry in finished if all(entry is not each for each in best)]
             finished, spent = grown + others, spent + more
         return self._retries(entries, finished, memory, sizes, allowance, spent)
@@ -236,23 +245,23 @@ class Search:
     ) -> tuple[list[Entry], float]:
         """While work is left, grow the next best entry, and the best one from other cuts."""
         latest = spent
-        for attempt in range(1, self.aim.attempts):
-            layout = layouts(finished, self.aim, self.size)[0]
+        for attempt in range(1, self.purpose.attempts):
+            layout = layouts(finished, self.purpose, self.size)[0]
             curved = [ranked[0].entry for ranked in layout if ranked[0].size > 1]
             if not curved or allowance - spent < 0.7 * latest:
                 break
             again = []
             for best in curved:
-                kin = [e for e in entries if e.structure.outputs == best.structure.outputs]
-                ranked = layouts(kin, self.aim, self.size)[0][0]
+                related = [e for e in entries if e.structure.outputs == best.structure.outputs]
+                ranked = layouts(related, self.purpose, self.size)[0][0]
                 waiting = [
                     choice.entry
-                    for choice in leaders(ranked, len(kin), _SECOND_CHANCE)
+                    for choice in leaders(ranked, len(related), _RETRIED_WITHIN)
                     if all(choice.entry.structure != each.structure for each in finished)
                 ]
                 anew = (
-                    Ladder(x.fold, x.fits[:1], x.scores[:1], x.free_scores[:1])
-                    for x in best.ladders
+                    Growth(x.fold, x.fits[:1], x.scores[:1], x.free_scores[:1])
+                    for x in best.growths
                 )
                 # The first split or two come out alike from any cuts.
                 varied = int(np.argmin(best.scores)) >= 2
@@ -260,11 +269,11 @@ class Search:
             if not again:
                 break
             reseeded = replace(self, seed=self.seed + 1_000_003 * attempt)
-            again, latest = reseeded._race(again, memory, sizes, allowance - spent, "Trying again")
+            again, latest = reseeded._round(again, memory, sizes, allowance - spent, "Trying again")
             finished, spent = finished + again, spent + latest
         return finished, spent
 
-    def _race(
+    def _round(
         self,
         entries: list[Entry],
         memory: float | None,
@@ -272,17 +281,17 @@ class Search:
         allowance: float,
         label: str,
     ) -> tuple[list[Entry], float]:
-        """Climb every ladder, sharing the allowance by what an iteration costs on each."""
-        ladders = [ladder for entry in entries for ladder in entry.ladders]
-        shares = np.array([self._iteration(ladder.fits[0].structure) for ladder in ladders])
+        """Grow every entry on every fold. The allowance is shared by the cost of an iteration."""
+        growths = [growth for entry in entries for growth in entry.growths]
+        shares = np.array([self._iteration(growth.fits[0].structure) for growth in growths])
         longest_first = np.argsort(-shares, kind="stable")
         shares *= allowance / shares.sum()
         tasks = [
-            (self.data, ladders[i], self.aim, memory, sizes, shares[i], self.seed)
+            (self.data, growths[i], self.purpose, memory, sizes, shares[i], self.seed)
             for i in longest_first
         ]
-        for index, ladder in zip(longest_first, run_all(climb, tasks, label), strict=True):
-            ladders[index] = ladder
-        climbed = iter(ladders)
-        entries = [replace(e, ladders=tuple(next(climbed) for _ in e.ladders)) for e in entries]
-        return entries, sum(ladder.work for ladder in ladders)
+        for index, growth in zip(longest_first, run_all(grow, tasks, label), strict=True):
+            growths[index] = growth
+        grown = iter(growths)
+        entries = [replace(e, growths=tuple(next(grown) for _ in e.growths)) for e in entries]
+        return entries, sum(growth.work for growth in growths)

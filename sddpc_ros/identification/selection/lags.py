@@ -1,4 +1,8 @@
-"""Linear models of one order: dead times and taps, chosen by the information criterion."""
+"""The structures worth trying for one block: orders, dead times and taps, from linear fits.
+
+Each input and disturbance enters through one window of consecutive lags, its taps. The first lag is
+set by its dead time. Windows are compared by the Bayesian information criterion.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,8 +21,8 @@ from sddpc_ros.identification.fit.predictor import (
 from sddpc_ros.identification.fit.priors import Fit, prior
 from sddpc_ros.identification.fit.refine import error_weight, normal_equations
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.aims import Aim
-from sddpc_ros.identification.selection.redundancy import echoes
+from sddpc_ros.identification.selection.purpose import Purpose
+from sddpc_ros.identification.selection.redundancy import redundant
 from sddpc_ros.problem.spec import Problem
 
 _ROUNDS = 3
@@ -28,7 +32,7 @@ _ROWS_PER_TERM = 12
 
 
 @dataclass(frozen=True)
-class Reach:
+class LagRange:
     """The windows open to one drive: the range of their first lag, and their taps if fixed."""
 
     signal: int
@@ -41,7 +45,7 @@ def best_of_order(
     data: Dataset,
     outputs: tuple[int, ...],
     order: int,
-    reaches: tuple[Reach, ...],
+    ranges: tuple[LagRange, ...],
     smoothness: Smoothness,
     firsts: Sequence[int],
 ) -> tuple[float, Fit, float]:
@@ -49,27 +53,27 @@ def best_of_order(
 
     The search starts from windows with these first lags.
     """
-    windows = ((r.signal, first, r.taps or order) for r, first in zip(reaches, firsts, strict=True))
-    structure = Structure(outputs, order, tuple(windows), echoes(data, outputs))
+    windows = ((r.signal, first, r.taps or order) for r, first in zip(ranges, firsts, strict=True))
+    structure = Structure(outputs, order, tuple(windows), redundant(data, outputs))
     tried: dict[Structure, tuple[float, Fit]] = {}
     work = 0.0
     while structure not in tried:
         predictor, fit, run = linear_fit(data, structure, smoothness)
         tried[structure] = (bic(run, predictor.scored), fit)
         if len(tried) <= _ROUNDS:
-            structure = _best_windows(predictor, fit, run, reaches)
+            structure = _best_windows(predictor, fit, run, ranges)
         work += predictor.work
     return *min(tried.values(), key=lambda entry: entry[0]), work
 
 
 def _best_windows(
-    predictor: Predictor, fit: Fit, run: Trajectory, reaches: tuple[Reach, ...]
+    predictor: Predictor, fit: Fit, run: Trajectory, ranges: tuple[LagRange, ...]
 ) -> Structure:
     """Search all windows in the Gauss–Newton model of the cost, which is exact in the taps."""
     structure, count = fit.structure, len(fit.structure.outputs)
     most = structure.order + 1
     terms = [
-        (r.signal, lag) for r in reaches for lag in range(r.earliest, r.latest + (r.taps or most))
+        (r.signal, lag) for r in ranges for lag in range(r.earliest, r.latest + (r.taps or most))
     ]
     taps = predictor.data.lagged(np.array(terms)).T
     rows = predictor.scored
@@ -86,8 +90,8 @@ def _best_windows(
     curvature[:known, :known] += prior(fit)
     columns = known + np.arange(count * len(terms)).reshape(count, -1).T
     present = [terms.index(tuple(term)) for term in structure.terms[structure.fed_back :]]
-    slopes = fit.block.stf.local_models[0, :, structure.fed_back : -1]
-    descent += curvature[:, columns[present].ravel()] @ slopes.T.ravel()
+    coefficients = fit.block.stf.local_models[0, :, structure.fed_back : -1]
+    descent += curvature[:, columns[present].ravel()] @ coefficients.T.ravel()
     axes = np.eye(width)
     axes[:-1, :-1] = np.linalg.inv(fit.whitening.matrix)
     kept = np.kron(np.eye(count), axes[:, [*range(structure.fed_back), -1]])
@@ -102,20 +106,20 @@ def _best_windows(
         return columns[start : start + length].ravel() - known
 
     windows, charge = list(structure.windows), count * np.log(rows.sum())
-    for index, reach in [*enumerate(reaches)] * min(len(reaches), 2):
-        others = [i for w in windows if w[0] != reach.signal for i in indices(*w)]
+    for index, span in [*enumerate(ranges)] * min(len(ranges), 2):
+        others = [i for w in windows if w[0] != span.signal for i in indices(*w)]
         explained = _solve(curvature[np.ix_(others, others)], curvature[others])
         fresh = curvature - curvature[:, others] @ explained
-        pull = descent - descent[others] @ explained
-        firsts, options = np.arange(reach.earliest, reach.latest + 1), []
-        for length in [reach.taps] if reach.taps else range(1, most + 1):
-            sets = np.array([indices(reach.signal, first, length) for first in firsts.tolist()])
-            steps = _solve(fresh[sets[:, :, None], sets[:, None]], pull[sets][:, :, None])
-            gains = (steps[:, :, 0] * pull[sets]).sum(axis=1) - charge * length
+        residual = descent - descent[others] @ explained
+        firsts, options = np.arange(span.earliest, span.latest + 1), []
+        for length in [span.taps] if span.taps else range(1, most + 1):
+            sets = np.array([indices(span.signal, first, length) for first in firsts.tolist()])
+            steps = _solve(fresh[sets[:, :, None], sets[:, None]], residual[sets][:, :, None])
+            gains = (steps[:, :, 0] * residual[sets]).sum(axis=1) - charge * length
             # The best of many dead times fits something by chance, so each must earn its place.
             gains[1:] -= _DEAD_TIME_CHARGE * charge
             options.append((gains.max(), int(firsts[gains.argmax()]), length))
-        windows[index] = (reach.signal, *max(options)[1:])
+        windows[index] = (span.signal, *max(options)[1:])
     return replace(structure, windows=tuple(windows))
 
 
@@ -134,12 +138,12 @@ class Candidates:
     """Of the first, on the scale of the logarithm of its error."""
 
 
-def reaches_of(problem: Problem, data: Dataset) -> tuple[Reach, ...]:
+def lag_ranges(problem: Problem, data: Dataset) -> tuple[LagRange, ...]:
     """The windows that the problem leaves open to each input and disturbance."""
     options, first = problem.model, 0 if problem.feedthrough else 1
     longest = min(LONGEST_DEAD_TIME, int(data.age.max()) // 10)
     return tuple(
-        Reach(
+        LagRange(
             len(problem.outputs) + index,
             first + options.dead_time.get(signal.name, 0),
             first + options.dead_time.get(signal.name, longest),
@@ -150,18 +154,25 @@ def reaches_of(problem: Problem, data: Dataset) -> tuple[Reach, ...]:
 
 
 def candidates(
-    data: Dataset, outputs: tuple[int, ...], reaches: tuple[Reach, ...], aim: Aim, allowance: float
+    data: Dataset,
+    outputs: tuple[int, ...],
+    ranges: tuple[LagRange, ...],
+    purpose: Purpose,
+    allowance: float,
 ) -> Candidates:
-    """Climb the orders while they pay. A linear fit misjudges the taps of a nonlinear plant, so
-    each order comes with its best windows and with wider ones."""
+    """Raise the order while that pays. A linear fit misjudges the taps of a nonlinear plant, so
+    each order comes with its best windows and with wider ones.
+    """
     ranked: list[tuple[float, Fit]] = []
-    firsts, work, idle = [reach.earliest for reach in reaches], 0.0, 0
-    for order in aim.orders:
-        terms = order * (len(outputs) + len(reaches))
+    firsts, work, idle = [span.earliest for span in ranges], 0.0, 0
+    for order in purpose.orders:
+        terms = order * (len(outputs) + len(ranges))
         if ranked and (work > allowance or idle == 2 or terms * _ROWS_PER_TERM > len(data)):
             break
-        criterion, fit, spent = best_of_order(data, outputs, order, reaches, aim.smoothness, firsts)
-        criterion, work = criterion + aim.price(fit.structure, 1), work + spent
+        criterion, fit, spent = best_of_order(
+            data, outputs, order, ranges, purpose.smoothness, firsts
+        )
+        criterion, work = criterion + purpose.price(fit.structure, 1), work + spent
         idle = idle + 1 if any(criterion > other for other, _ in ranked) else 0
         ranked.append((criterion, fit))
         if not idle:
@@ -171,19 +182,23 @@ def candidates(
     best = ranked[0][1].structure.order
     fits = [fit for _, fit in ranked if fit.structure.order <= max(best + 1, 1.5 * best)]
     for fit in fits[:]:
-        wider = _widened(fit.structure, reaches)
+        wider = _widened(fit.structure, ranges)
         if wider != fit.structure and work < 1.5 * allowance:
-            predictor, other, _ = linear_fit(data, wider, aim.smoothness)
+            predictor, other, _ = linear_fit(data, wider, purpose.smoothness)
             fits.append(other)
             work += predictor.work
-    for structure in () if aim.noise_model else _prompt([fit.structure for fit in fits], reaches):
+    for structure in (
+        () if purpose.noise_model else _undelayed([fit.structure for fit in fits], ranges)
+    ):
         if work < allowance / 2:
-            predictor, other, _ = linear_fit(data, structure, aim.smoothness)
+            predictor, other, _ = linear_fit(data, structure, purpose.smoothness)
             fits, work = [*fits, other], work + predictor.work
     return Candidates(tuple(fits), work, ranked[0][0])
 
 
-def cascaded(data: Dataset, group: Candidates, upstream: Sequence[int], aim: Aim) -> Candidates:
+def cascaded(
+    data: Dataset, group: Candidates, upstream: Sequence[int], purpose: Purpose
+) -> Candidates:
     """With each order's widest structure also depending on the last sample of these other outputs.
 
     A linear fit cannot tell whether they matter: they may only change the gains.
@@ -192,37 +207,39 @@ def cascaded(data: Dataset, group: Candidates, upstream: Sequence[int], aim: Aim
     widest = sorted((fit.structure for fit in fits), key=lambda structure: len(structure.terms))
     for structure in {structure.order: structure for structure in widest}.values():
         windows = structure.windows + tuple((output, 1, 1) for output in upstream)
-        predictor, fit, _ = linear_fit(data, replace(structure, windows=windows), aim.smoothness)
+        predictor, fit, _ = linear_fit(
+            data, replace(structure, windows=windows), purpose.smoothness
+        )
         fits, work = [*fits, fit], work + predictor.work
     return Candidates(tuple(fits), work, group.criterion)
 
 
-def narrowed(reaches: tuple[Reach, ...], structures: list[Structure]) -> tuple[Reach, ...]:
+def narrowed(ranges: tuple[LagRange, ...], structures: list[Structure]) -> tuple[LagRange, ...]:
     """Without the dead times that lie beyond every window of these structures."""
     return tuple(
-        replace(reach, latest=min(reach.latest, 1 + max(s.windows[i][1] for s in structures)))
-        for i, reach in enumerate(reaches)
+        replace(span, latest=min(span.latest, 1 + max(s.windows[i][1] for s in structures)))
+        for i, span in enumerate(ranges)
     )
 
 
-def _widened(structure: Structure, reaches: tuple[Reach, ...]) -> Structure:
+def _widened(structure: Structure, ranges: tuple[LagRange, ...]) -> Structure:
     """Each window starts a lag earlier, and has at least as many taps as the order."""
     windows = []
-    for (signal, first, taps), reach in zip(structure.windows, reaches, strict=True):
-        start = max(reach.earliest, first - 1)
-        windows.append((signal, start, reach.taps or max(first + taps - start, structure.order)))
+    for (signal, first, taps), span in zip(structure.windows, ranges, strict=True):
+        start = max(span.earliest, first - 1)
+        windows.append((signal, start, span.taps or max(first + taps - start, structure.order)))
     return replace(structure, windows=tuple(windows))
 
 
-def _prompt(structures: list[Structure], reaches: tuple[Reach, ...]) -> list[Structure]:
+def _undelayed(structures: list[Structure], ranges: tuple[LagRange, ...]) -> list[Structure]:
     """Each order without its short dead times: a linear fit takes a slow start for one."""
     found = []
     for structure in {each.order: each for each in structures if each.order > 1}.values():
         windows = tuple(
-            (signal, reach.earliest, reach.taps or structure.order)
-            if reach.earliest < first <= reach.earliest + structure.order
+            (signal, span.earliest, span.taps or structure.order)
+            if span.earliest < first <= span.earliest + structure.order
             else (signal, first, taps)
-            for (signal, first, taps), reach in zip(structure.windows, reaches, strict=True)
+            for (signal, first, taps), span in zip(structure.windows, ranges, strict=True)
         )
         found.append(replace(structure, windows=windows))
     return [structure for structure in found if structure not in structures]

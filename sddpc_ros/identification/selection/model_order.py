@@ -1,18 +1,18 @@
-"""One structure on one fold: a fit for each number of local models, with its validation error."""
+"""Model order search: one structure on one fold, grown by one local model at a time."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.bounds import Corners
-from sddpc_ros.identification.fit.growth import split
+from sddpc_ros.identification.fit.bounds import OutputBounds
 from sddpc_ros.identification.fit.linear import has_load, with_noise_model
 from sddpc_ros.identification.fit.polish import DIVERGED, NEGLIGIBLE_ERROR, by_continuation, score
 from sddpc_ros.identification.fit.predictor import Predictor, Trajectory
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.refine import refine
-from sddpc_ros.identification.selection.aims import Aim
+from sddpc_ros.identification.fit.split import split
+from sddpc_ros.identification.selection.purpose import Purpose
 from sddpc_ros.model.narx import INTEGRATING
 
 _ITERATIONS = 15
@@ -22,7 +22,7 @@ _CHEAP_ROWS = 2000
 
 
 @dataclass(frozen=True)
-class Ladder:
+class Growth:
     """`fits[i]` has i + 1 local models; `scores[i]` is the logarithm of its validation error."""
 
     fold: int
@@ -31,12 +31,12 @@ class Ladder:
     free_scores: tuple[float, ...] = ()
     """The same for a free run."""
     work: float = 0.0
-    """Of the latest climb."""
+    """Of the latest call of `grow`."""
     cut_short: bool = False
     """The work ran out while more local models still paid."""
 
 
-class Judge:
+class Validation:
     """The logarithm of a fit's error on the rows that a fold holds out."""
 
     def __init__(self, data: Dataset, linear: Fit, memory: float | None, fold: int) -> None:
@@ -64,44 +64,44 @@ class Judge:
         return float(np.log(typical).mean()), free
 
 
-def climb(
+def grow(
     data: Dataset,
-    ladder: Ladder,
-    aim: Aim,
+    growth: Growth,
+    purpose: Purpose,
     memory: float | None,
     sizes: tuple[int, int],
     allowance: float,
     seed: int,
-) -> Ladder:
+) -> Growth:
     """Add local models up to `sizes[1]`; past `sizes[0]`, only while it pays and work is left.
 
-    A ladder with no scores yet holds the linear fit with its noise model.
+    A growth with no scores yet holds the linear fit with its noise model.
     """
     fits, scores, rows = (
-        list(ladder.fits),
-        [*zip(ladder.scores, ladder.free_scores, strict=True)],
-        data.fold != ladder.fold,
+        list(growth.fits),
+        [*zip(growth.scores, growth.free_scores, strict=True)],
+        data.fold != growth.fold,
     )
     fit = fits[-1]
     predictor = Predictor(data, fit.structure, fit.whitening, memory, ~rows)
-    judge = Judge(data, fits[0], memory, ladder.fold)
+    validation = Validation(data, fits[0], memory, growth.fold)
     if scores:
         run = predictor.run(fit.parameters)
     else:
-        fit, run = _first_rung(predictor, fit, rows, memory)
+        fit, run = _linear_start(predictor, fit, rows, memory)
         fit = replace(fit, pole_bound=max(1.0, fit.radius) ** 1.5)
-        if aim.tame:
-            corners = Corners.of(data, fit.structure, fit.whitening, fit.parameters.stf)
-            fit = replace(fit, corners=corners, robust=True)
-        fits, scores = [fit], [judge(fit, run)]
+        if purpose.bounded:
+            bounds = OutputBounds.of(data, fit.structure, fit.whitening, fit.parameters.stf)
+            fit = replace(fit, bounds=bounds, robust=True)
+        fits, scores = [fit], [validation(fit, run)]
     cut_short = False
     while run is not None and len(fits) < sizes[1]:
-        priced = np.array(scores)[:, 0] + aim.local_model_price * np.arange(len(scores))
+        priced = np.array(scores)[:, 0] + purpose.local_model_price * np.arange(len(scores))
         stalled = len(scores) - priced.argmin() > _PATIENCE
         if len(fits) >= sizes[0] and (stalled or predictor.work > allowance):
             cut_short = not stalled
             break
-        rng = np.random.default_rng([seed, ladder.fold, len(fits)])
+        rng = np.random.default_rng([seed, growth.fold, len(fits)])
         larger = split(predictor, fit, run, rows, rng)
         limit, before = predictor.work + allowance, score(predictor, run, rows)
         fit, run = refine(predictor, larger, rows, _ITERATIONS, run.errors, limit)
@@ -119,13 +119,13 @@ def climb(
                 fit, run = other, again
         if run is not None:
             fits.append(fit)
-            scores.append(judge(fit, run))
+            scores.append(validation(fit, run))
     observed, free = zip(*scores, strict=True)
-    work = predictor.work + judge.predictor.work
-    return Ladder(ladder.fold, tuple(fits), observed, free, work, cut_short)
+    work = predictor.work + validation.predictor.work
+    return Growth(growth.fold, tuple(fits), observed, free, work, cut_short)
 
 
-def _first_rung(
+def _linear_start(
     predictor: Predictor, fit: Fit, rows: np.ndarray, memory: float | None
 ) -> tuple[Fit, Trajectory | None]:
     if memory is None:

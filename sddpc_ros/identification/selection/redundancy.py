@@ -1,4 +1,4 @@
-"""Outputs that are all but one signal, as from two sensors on one shaft.
+"""Outputs that are nearly one signal, as from two sensors on one shaft.
 
 A model of both would read a state from their tiny difference, and any sensor error would upset it.
 """
@@ -14,23 +14,23 @@ _MOSTLY_NOISE = 0.7
 """The correlation from one sample to the next of what is left between two outputs."""
 
 
-def twins(data: Dataset) -> np.ndarray:
-    """Whether each pair of outputs is."""
+def collinear(data: Dataset) -> np.ndarray:
+    """Whether each pair of outputs is nearly collinear, shaped (outputs, outputs)."""
     outputs = data.signals[:, : data.output_count]
     alike = np.abs(outputs.T @ outputs) / len(outputs) > _ALIKE
     return np.asarray(alike & ~np.eye(data.output_count, dtype=bool))
 
 
-def echoes(data: Dataset, outputs: tuple[int, ...]) -> tuple[int, ...]:
-    """Those of these outputs that tell nothing but their noise beside a quieter twin among them."""
-    alike, signals = twins(data), data.signals
+def redundant(data: Dataset, outputs: tuple[int, ...]) -> tuple[int, ...]:
+    """Those of these outputs that are a function of a quieter one among them, but for noise."""
+    alike, signals = collinear(data), data.signals
     quietest_first = sorted(outputs, key=lambda output: np.diff(signals[:, output], 2).var())
     return tuple(
         output
         for place, output in enumerate(quietest_first)
         if any(
-            alike[output, twin] and _follows(signals[:, output], signals[:, twin])
-            for twin in quietest_first[:place]
+            alike[output, other] and _follows(signals[:, output], signals[:, other])
+            for other in quietest_first[:place]
         )
     )
 

@@ -1,4 +1,4 @@
-"""What the search looks for: a model to simulate, or a model to control with."""
+"""The settings of the search, for a model to simulate and for a model to control with."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ from sddpc_ros.identification.fit.structure import Structure
 
 
 @dataclass(frozen=True)
-class Aim:
-    """Prices are what one more of a thing must take off the logarithm of the validation error."""
+class Purpose:
+    """A price is the fall in log(validation error) that one more lag or local model must bring."""
 
     orders: tuple[int, ...]
     most_local_models: int
@@ -20,9 +20,9 @@ class Aim:
     tap_price: float
     local_model_price: float
     noise_model: bool
-    """Judge the errors of an observer, not those of a free run."""
-    tame: bool
-    """Bound the model at inputs that a controller may try; see `corners`."""
+    """Score the errors of an observer, not those of a free run."""
+    bounded: bool
+    """Bound the model at inputs that a controller may try; see `fit/bounds.py`."""
     members: int
     """How many models may be pooled."""
     attempts: int
@@ -36,7 +36,7 @@ class Aim:
         return lags + self.local_model_price * local_models
 
 
-SIMULATION = Aim(
+SIMULATION = Purpose(
     orders=(1, 2, 3, 4, 6, 8, 12),
     most_local_models=16,
     smoothness=Smoothness(0.2, 3.0, 10.0),
@@ -45,13 +45,13 @@ SIMULATION = Aim(
     tap_price=0.001,
     local_model_price=0.01,
     noise_model=False,
-    tame=False,
+    bounded=False,
     members=12,
     attempts=5,
     search_rows=20_000,
     budgeted_rows=1_000_000,
 )
-CONTROL = Aim(
+CONTROL = Purpose(
     orders=(1, 2, 3, 4, 5, 6),
     most_local_models=10,
     smoothness=Smoothness(0.1, 10.0, 2.0),
@@ -60,7 +60,7 @@ CONTROL = Aim(
     tap_price=0.002,
     local_model_price=0.005,
     noise_model=True,
-    tame=True,
+    bounded=True,
     members=1,
     attempts=1,
     search_rows=6000,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.identification.fit.predictor import Predictor, Trajectory, each_output
+from sddpc_ros.identification.fit.predictor import Predictor, Trajectory
 from sddpc_ros.identification.fit.priors import Fit, prior
 from sddpc_ros.identification.fit.refine import error_weight, normal_equations
 from sddpc_ros.stf.blend import Stf
@@ -32,7 +32,10 @@ def split(
     def halves(chunk: slice) -> Floats:
         points = run.points[:, chunk]
         sides = run.validity[parents, chunk] * (expit(cuts @ points) - 0.5)
-        return np.concatenate([each_output(side * points, outputs) for side in sides])
+        columns = np.zeros((trials, outputs, *points.shape, outputs))
+        for output in range(outputs):
+            np.multiply(sides[:, None], points, out=columns[:, output, :, :, output])
+        return columns.reshape(-1, points.shape[1], outputs)
 
     weight = error_weight(run.errors[rows])
     curvature, descent = normal_equations(predictor, run, rows, weight, halves)
@@ -45,9 +48,9 @@ def split(
         part = slice(trial * size, (trial + 1) * size)
         own = curvature[known:, known:][part, part]
         fresh = own - curvature[known:, :known][part] @ explained[:, part]
-        pull = descent[known:][part] - descent[:known] @ explained[:, part]
+        residual = descent[known:][part] - descent[:known] @ explained[:, part]
         ridge = 1e-4 * np.trace(own) / size + 1e-9
-        gains.append(pull @ np.linalg.solve(fresh + ridge * np.eye(size), pull))
+        gains.append(residual @ np.linalg.solve(fresh + ridge * np.eye(size), residual))
 
     best = int(np.argmax(gains))
     parent, cut = parents[best], cuts[best]
@@ -64,12 +67,12 @@ def _cut(fit: Fit, run: Trajectory, weights: Floats, rng: np.random.Generator) -
     """A random plane through a local model's samples: across a regressor, a change, or anyhow."""
     axes = np.linalg.inv(fit.whitening.matrix).T
     terms, first = fit.structure.terms, rng.integers(len(axes))
-    kin = np.flatnonzero((terms[:, 0] == terms[first, 0]) & (terms[:, 1] != terms[first, 1]))
+    related = np.flatnonzero((terms[:, 0] == terms[first, 0]) & (terms[:, 1] != terms[first, 1]))
     kind = rng.random()
     if kind < 0.55:
         direction = axes[first]
-    elif kind < 0.75 and len(kin):
-        direction = axes[first] - axes[rng.choice(kin)]
+    elif kind < 0.75 and len(related):
+        direction = axes[first] - axes[rng.choice(related)]
     else:
         direction = rng.standard_normal(len(axes))
     along, weights = direction @ run.points[:-1], weights / (weights.sum() + 1e-300)
