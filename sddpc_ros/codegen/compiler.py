@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import shlex
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -21,7 +22,9 @@ class CompilerError(Exception):
     """There is no compiler, or it failed."""
 
 
-def compile_library(sources: dict[str, str], folder: Path, flags: str = FAST) -> Path:
+def compile_library(
+    sources: dict[str, str], folder: Path, flags: str = FAST, headers: str = "."
+) -> Path:
     """Write the files into the folder, and build those that end in `.c` into one library."""
     import shutil
     import subprocess
@@ -31,7 +34,7 @@ def compile_library(sources: dict[str, str], folder: Path, flags: str = FAST) ->
     if not compiler:
         raise CompilerError("no C compiler was found")
     units = [name for name in sources if name.endswith(".c")]
-    rest = [*EXACT.split(), "-shared", "-fPIC", *units, "-o", "library.so", "-lm"]
+    rest = [*EXACT.split(), "-I", headers, "-shared", "-fPIC", *units, "-o", "library.so", "-lm"]
     portable = [flag for flag in flags.split() if not flag.startswith("-m")]
     try:
         for name, text in sources.items():
@@ -47,9 +50,9 @@ def compile_library(sources: dict[str, str], folder: Path, flags: str = FAST) ->
     )
 
 
-def cached_library(key: str, source: Callable[[], str]) -> ctypes.CDLL:
+def cached_library(key: str, source: Callable[[], str], headers: str = ".") -> ctypes.CDLL:
     """Load the library of this key, building it first if it is missing or damaged."""
-    whole = "\n".join([key, EXACT, FAST, _processor()])
+    whole = "\n".join([key, EXACT, FAST, os.environ.get("CC", ""), _processor()])
     path = cache_folder() / "steps" / f"{hashlib.sha256(whole.encode()).hexdigest()[:32]}.so"
     with suppress(OSError):
         data = path.read_bytes()
@@ -58,16 +61,28 @@ def cached_library(key: str, source: Callable[[], str]) -> ctypes.CDLL:
     import tempfile
 
     with tempfile.TemporaryDirectory(prefix="sddpc-") as folder:
-        built = compile_library({"library.c": source()}, Path(folder))
-        with suppress(OSError):
+        built = compile_library({"library.c": source()}, Path(folder), FAST, headers)
+        try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             data, scratch = built.read_bytes(), path.with_name(f"{Path(folder).name}.part")
             scratch.write_bytes(data + hashlib.sha256(data).digest())
             return ctypes.PyDLL(str(scratch.replace(path)))
+        except OSError as error:
+            _warn_once(cache_folder(), error.strerror or "a library cannot be loaded from it")
         try:
             return ctypes.PyDLL(str(built))
         except OSError as error:
             raise CompilerError(str(error)) from error
+
+
+@functools.cache
+def _warn_once(cache: Path, cause: str) -> None:
+    warnings.warn(
+        f"{cache}: the compiled step cannot be kept there ({cause}), so every load compiles it "
+        "again. Name a folder that you can write to in SDDPC_CACHE.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
 
 
 @functools.cache
