@@ -4,7 +4,9 @@ import ctypes
 import functools
 import struct
 import sys
+import sysconfig
 from collections.abc import Callable
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +37,11 @@ def shortcut(engine: Engine) -> Callable[..., int]:
 
 @functools.cache
 def _binder() -> Any:
-    """None where Python's objects are not laid out as `shortcut.c` takes them to be."""
-    if sys.implementation.name != "cpython" or getattr(sys, "abiflags", None) != "":
-        return None
+    """None without Python's C headers. A step then goes through ctypes, which is slower."""
+    source = Path(__file__).with_suffix(".c").read_text(encoding="utf-8")
+    key = source + sys.version + EXTENSION_SUFFIXES[0]
     try:
-        source = Path(__file__).with_suffix(".c").read_text(encoding="utf-8")
-        bind = cached_library(source, lambda: source).sddpc_bind
+        bind = cached_library(key, lambda: source, sysconfig.get_path("include")).sddpc_bind
     except (OSError, CompilerError):
         return None
     bind.argtypes, bind.restype = [ctypes.py_object], ctypes.py_object
