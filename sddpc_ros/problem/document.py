@@ -1,4 +1,10 @@
-"""YAML as people type it: every scalar stays text, and every key knows its line."""
+"""YAML as people type it: every scalar stays text, and every key knows its line.
+
+PyYAML parses the text into nodes, and `_Builder` only copies those. A library's own loader cannot
+take its place, as it builds everything before a limit can be checked: ruamel.yaml spends minutes on
+17 KB of merge keys. It also reads an alias to itself as null, and does not say in which section a
+key is repeated.
+"""
 
 import codecs
 import re

@@ -147,6 +147,7 @@ def test_a_mistake_is_named(read, old, new, message):
 
 
 ALIASES = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12))
+MERGES = f"a: &a {dict.fromkeys(range(300), 1)}\nb:\n" + "- <<: *a\n" * 300
 
 
 @pytest.mark.parametrize(
@@ -156,10 +157,11 @@ ALIASES = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" f
         ("a: " + "[" * 5000, "nested deeper"),
         ("a: &a [*a]", "nested deeper"),
         (ALIASES, "expands to more"),
+        (MERGES, "expands to more"),
         ("time,drive\n0,1\n", "must be a problem file"),
         (b"PK\x03\x04\x01\x02", "not a text file"),
     ],
-    ids=["size", "depth", "cycle", "aliases", "log", "binary"],
+    ids=["size", "depth", "cycle", "aliases", "merges", "log", "binary"],
 )
 def test_what_is_no_problem_file_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
