@@ -14,11 +14,9 @@ import psutil
 import pytest
 from joblib.externals import loky
 
-from sddpc_ros import parallel
+from sddpc_ros import checkpoints, parallel
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import cache_folder
-from sddpc_ros.parallel.job import jobs_for
-from sddpc_ros.parallel.kept import Kept
 from sddpc_ros.shipped import config_folder
 from sddpc_ros.storage import stored
 from sddpc_ros.training import labels
@@ -69,8 +67,8 @@ def wait_for(condition, seconds=90):
 
 
 @pytest.fixture(scope="module")
-def scheduler(chores, tmp_path_factory):
-    """The address of a real scheduler with two workers, all on loopback."""
+def cluster(chores, tmp_path_factory):
+    """The address and process id of a real scheduler with two workers, all on loopback."""
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     folder = tmp_path_factory.mktemp("dask")
     file = folder / "scheduler.json"
@@ -78,7 +76,7 @@ def scheduler(chores, tmp_path_factory):
     local += ["--scheduler-file", file]
     worker = ["-m", "dask", "worker", *local, "--nthreads", 1, "--no-nanny"]
     with (
-        started("-m", "dask", "scheduler", *local, "--port", 0, cwd=folder),
+        started("-m", "dask", "scheduler", *local, "--port", 0, cwd=folder) as process,
         started(*worker, cwd=folder),
         started(*worker, cwd=folder),
     ):
@@ -86,7 +84,12 @@ def scheduler(chores, tmp_path_factory):
         address = json.loads(file.read_text())["address"]
         with distributed.Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=90)
-        yield address
+        yield address, process.pid
+
+
+@pytest.fixture
+def scheduler(cluster):
+    return cluster[0]
 
 
 def some_labels():
@@ -137,9 +140,16 @@ def test_verify_takes_a_scheduler(scheduler):
     assert json.loads(done.stdout)["runs"] == 66 and f"Workers at {scheduler}" in done.stderr
 
 
+def test_a_lost_scheduler_is_named(cluster):
+    """This ends the scheduler, so it is the last test that uses it."""
+    scheduler, pid = cluster
+    with parallel.on_cluster(scheduler), pytest.raises(InputError, match="scheduler was lost"):
+        parallel.run_all(os.kill, [(pid, signal.SIGKILL)] * 2, "")
+
+
 def test_a_silent_scheduler_is_refused(monkeypatch):
     pytest.importorskip("distributed", reason="the dask extra is not installed")
-    monkeypatch.setattr("sddpc_ros.parallel.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("sddpc_ros.parallel.CONNECT_SECONDS", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
@@ -159,9 +169,9 @@ def test_interrupted_work_leaves_no_worker_and_resumes(chores, tmp_path, monkeyp
     monkeypatch.setenv("SDDPC_JOBS", "2")
     tasks, kept = [(str(tmp_path), n, None, 2) for n in range(5)], cache_folder() / "unfinished"
     program = (
-        "import chores, signal\nfrom sddpc_ros import parallel\n"
+        "import chores, signal\nfrom sddpc_ros import checkpoints, parallel\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"with parallel.resumable(): parallel.run_all(chores.square, {tasks}, '')"
+        f"with checkpoints.resumable(): parallel.run_all(chores.square, {tasks}, '')"
     )
     with started("-c", program, stderr=subprocess.DEVNULL) as process:
         wait_for(lambda: len(list(kept.glob("*.npz"))) == 4 and list(tmp_path.glob("2-*")))
@@ -170,7 +180,7 @@ def test_interrupted_work_leaves_no_worker_and_resumes(chores, tmp_path, monkeyp
         process.wait(30)
     assert len(family) >= 2
     wait_for(lambda: not any(map(alive, family)), 20)
-    with parallel.resumable():
+    with checkpoints.resumable():
         assert parallel.run_all(chores.square, tasks, "") == [0, 1, 4, 9, 16]
     assert [len(list(tmp_path.glob(f"{n}-*"))) for n in range(5)] == [1, 1, 2, 1, 1]
     assert not list(kept.iterdir())
@@ -199,16 +209,16 @@ def alive(process):
 
 @pytest.fixture
 def kept(tmp_path, monkeypatch):
-    """A store that holds a whole controller, that result's job, and its file."""
+    """A store that holds a whole controller, its key, and its file."""
     monkeypatch.setenv("SDDPC_CACHE", str(tmp_path))
-    store, jobs = Kept(), jobs_for(stored.read, [(PENDULUM,)])
-    store.keep(jobs[0], stored.read(PENDULUM))
-    return store, jobs, next(tmp_path.glob("unfinished/*"))
+    store, keys = checkpoints.Checkpoints(), ["key"]
+    store.keep(keys[0], stored.read(PENDULUM))
+    return store, keys, next(tmp_path.glob("unfinished/*"))
 
 
 def test_a_kept_result_comes_back_whole_from_plain_arrays(kept, tmp_path):
-    store, jobs, file = kept
-    stored.write(tmp_path / "recalled", store.recall(jobs)[0])
+    store, keys, file = kept
+    stored.write(tmp_path / "recalled", store.recall(keys)[0])
     stored.write(tmp_path / "original", stored.read(PENDULUM))
     assert (tmp_path / "recalled").read_bytes() == (tmp_path / "original").read_bytes()
     with np.load(file, allow_pickle=False) as arrays:
@@ -216,19 +226,24 @@ def test_a_kept_result_comes_back_whole_from_plain_arrays(kept, tmp_path):
 
 
 def test_a_damaged_or_foreign_file_is_not_resumed_from(kept):
-    store, jobs, file = kept
+    store, keys, file = kept
     whole = file.read_bytes()
     for data in (b"", whole[: len(whole) // 2], pickle.dumps(1)):
         file.write_bytes(data)
-        assert store.recall(jobs) == {}
+        assert store.recall(keys) == {}
     np.savez(file, index=json.dumps(["subprocess:Popen", ["dict"]]).encode())
-    assert zipfile.is_zipfile(file) and store.recall(jobs) == {}
+    assert zipfile.is_zipfile(file) and store.recall(keys) == {}
 
 
-def test_a_key_depends_on_values_alone():
-    row = np.arange(3.0)
-    shared, copied, other = jobs_for(sum, [([row, row],), ([row, row + 0],), ([row, row + 1],)])
-    assert shared.key == copied.key != other.key
+def test_work_is_known_again_by_its_values_alone(tmp_path, monkeypatch):
+    monkeypatch.setenv("SDDPC_CACHE", str(tmp_path))
+    monkeypatch.setenv("SDDPC_JOBS", "1")
+    row, files = np.arange(3.0), []
+    with checkpoints.resumable():
+        for other in (row, row + 0, row + 1):
+            parallel.run_all(sum, [([row, other],)], "")
+            files.append(len(list(tmp_path.glob("unfinished/*"))))
+    assert files == [1, 1, 2]
 
 
 def test_a_bad_number_of_jobs_is_refused(monkeypatch):

@@ -1,6 +1,7 @@
-"""Results of finished jobs, kept in the user's cache while the work that needs them goes on.
+"""Results of finished tasks, kept in the user's cache while the work that needs them goes on.
 
 A file is an `.npz` of arrays and JSON. Reading one builds only this package's own records.
+`joblib.Memory` would store pickles, which run code when they are read.
 """
 
 import dataclasses
@@ -8,23 +9,24 @@ import hashlib
 import json
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sddpc_ros import progress
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import cache_folder, replacing
-from sddpc_ros.parallel.job import Job
 
 _LIFETIME = 14 * 86400
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "dict": dict}
 
 
-class Kept:
-    """Keeping is a courtesy: what cannot be written or read is computed again."""
+class Checkpoints:
+    """One file for each task's key. What cannot be written or read is computed again."""
 
     def __init__(self) -> None:
         self._folder, self._code = cache_folder() / "unfinished", _code()
@@ -34,21 +36,21 @@ class Kept:
                 if path.stat().st_mtime < time.time() - _LIFETIME:
                     path.unlink()
 
-    def recall(self, jobs: Sequence[Job]) -> dict[int, Any]:
+    def recall(self, keys: Sequence[str]) -> dict[int, Any]:
         results = {}
-        for number, job in enumerate(jobs):
-            path = self._folder / f"{self._code}-{job.key}.npz"
+        for number, key in enumerate(keys):
+            path = self._folder / f"{self._code}-{key}.npz"
             self._used.add(path)
             # A damaged file fails in each parser's own way.
             with suppress(Exception), path.open("rb") as file, np.load(file) as arrays:
                 results[number] = _decoded(json.loads(arrays["index"].item()), arrays)
         return results
 
-    def keep(self, job: Job, result: Any) -> None:
+    def keep(self, key: str, result: Any) -> None:
         arrays: dict[str, Any] = {}
         with suppress(InputError, TypeError):
             index = json.dumps(_encoded(result, arrays)).encode()
-            path = self._folder / f"{self._code}-{job.key}.npz"
+            path = self._folder / f"{self._code}-{key}.npz"
             with replacing(path) as scratch, scratch.open("wb") as file:
                 np.savez(file, index=index, **arrays)
 
@@ -58,10 +60,31 @@ class Kept:
                 path.unlink()
 
 
+current: ContextVar[Checkpoints | None] = ContextVar("checkpoints", default=None)
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    """Keep each result until this block ends well, for the same work to resume from."""
+    token = current.set(checkpoints := Checkpoints())
+    try:
+        yield
+    except KeyboardInterrupt:
+        progress.note("The same command resumes from here.")
+        raise
+    except SystemExit:
+        checkpoints.forget()
+        raise
+    else:
+        checkpoints.forget()
+    finally:
+        current.reset(token)
+
+
 def _code() -> str:
     """Results of other code are not resumed from."""
     digest = hashlib.sha256(np.__version__.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
         with suppress(OSError):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
