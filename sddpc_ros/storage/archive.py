@@ -30,7 +30,19 @@ _INDEX = "contents.json"
 
 Record = TypeVar("Record")
 Migration = Callable[[int, Any], Any]
-"""From an older format's number and its JSON to the JSON of today."""
+"""From a file's format number and its JSON to the JSON of today."""
+
+
+class MissingFieldError(ValueError):
+    """A record lacks a field that has no default. `place` is the path of keys to that field."""
+
+    def __init__(self, place: str) -> None:
+        super().__init__(f"it lacks {place}")
+        self.place = place
+
+
+class _UnknownFieldError(ValueError):
+    """A record has a field that this release does not know, and so cannot honour."""
 
 
 def write(path: PathLike, record: Any) -> None:
@@ -44,7 +56,10 @@ def write(path: PathLike, record: Any) -> None:
 
 
 def read(path: PathLike, kind: type[Record], migrate: Migration | None = None) -> Record:
-    """Read a dataclass of this kind. Its `__post_init__` may refuse with a ValueError."""
+    """Read a dataclass of this kind. Its `__post_init__` may refuse with a ValueError.
+
+    A field that the file lacks takes its default.
+    """
     if not Path(path).is_file():
         cause = "is not a file" if Path(path).exists() else "no such file"
         raise InputError(f"{path}: {cause}. Give a .sddpc file, as `sddpc train` writes it.")
@@ -53,11 +68,15 @@ def read(path: PathLike, kind: type[Record], migrate: Migration | None = None) -
         with zipfile.ZipFile(path) as archive:
             members = _Members(archive)
             version, contents = _contents(path, members)
-            if migrate and version < FORMAT:
+            if migrate:
                 contents = migrate(version, contents)
             return _decode(contents, kind, members, "contents")
     except InputError:
         raise
+    except _UnknownFieldError as error:
+        raise InputError(
+            f"{path}: {error!s:.300}, as if a newer release wrote it. Upgrade sddpc_ros."
+        ) from error
     except PermissionError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check its owner.") from error
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:
@@ -145,7 +164,11 @@ def _decode(value: Any, kind: Any, members: _Members, place: str) -> Any:
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
         hints = _hints(kind)
         if unknown := value.keys() - hints.keys():
-            raise ValueError(f"{place} has the unknown key {min(unknown)!r}")
+            raise _UnknownFieldError(f"{place} has the unknown key {min(unknown)!r}")
+        for field in dataclasses.fields(kind):
+            required = field.default is dataclasses.MISSING is field.default_factory
+            if required and field.name not in value:
+                raise MissingFieldError(f"{place}.{field.name}")
         return kind(**{k: _decode(v, hints[k], members, f"{place}.{k}") for k, v in value.items()})
     if origin is tuple and isinstance(value, list):
         kinds = arguments[:1] * len(value) if arguments[-1] is ... else arguments

@@ -7,6 +7,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import STEP_VERSION, Design
 from sddpc_ros.design.evidence import Training
 from sddpc_ros.design.history import Change
+from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.problem.spec import Problem
@@ -39,20 +40,34 @@ class Stored:
     @property
     def verified(self) -> bool:
         """Whether the present step has passed its verification."""
-        found = self.training.verification if self.training else None
+        found = self.training.verification if self.training and self.outdated is None else None
         return found is not None and found.passed and found.step_version == STEP_VERSION
 
 
 def read(path: PathLike) -> Stored:
-    """The file as it is. `loading.read` also gives an outdated controller its design."""
-    return archive.read(path, Stored, _migrated)
+    """The file as it is. `loading.read` also gives an outdated controller its design.
+
+    A field that was added since the file was written takes its default. A field of the design
+    needs none: a design that lacks it is outdated.
+    """
+    try:
+        return archive.read(path, Stored, _migrated)
+    except InputError as error:
+        cause = error.__cause__
+        lacked = cause.place if isinstance(cause, archive.MissingFieldError) else ""
+        if not lacked.startswith("contents.design."):
+            raise
+    return archive.read(path, Stored, lambda _, contents: _outdated(contents))
 
 
 def _migrated(version: int, contents: Any) -> Any:
-    """A design of format 1 belongs to another control law. Its region alone still holds."""
-    if not (design := contents.get("design")):
-        return contents
-    return contents | {"design": None, "outdated": design["covered"]}
+    """A design of format 1 belongs to another control law."""
+    return _outdated(contents) if version == 1 and contents.get("design") else contents
+
+
+def _outdated(contents: Any) -> Any:
+    """Of the design, the region alone still holds."""
+    return contents | {"design": None, "outdated": contents["design"]["covered"]}
 
 
 def write(path: PathLike, stored: Stored) -> None:

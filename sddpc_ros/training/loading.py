@@ -22,7 +22,8 @@ def read(path: PathLike) -> Stored:
     digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()[:32]
     cached = cache_folder() / "controllers" / f"{digest}.{STEP_VERSION}.sddpc"
     with suppress(InputError):
-        return files.read(cached)
+        if (kept := files.read(cached)).outdated is None:
+            return kept
 
     from sddpc_ros import progress
     from sddpc_ros.training.train import redesigned
