@@ -70,10 +70,8 @@ def legend(figure: Figure) -> None:
         entries.update(zip(labels, handles, strict=True))
     if entries:
         figure.legend(
-            entries.values(),
-            entries.keys(),
-            loc="outside upper right",
-            ncols=min(len(entries), 6),
-            frameon=False,
-            fontsize=9,
+            entries.values(), entries.keys(), loc="upper right", ncols=6, frameon=False, fontsize=9
         )
+        # Matplotlib makes room for a legend by itself only from 3.7 on, and Jazzy has 3.6.
+        inches = 0.12 + 0.2 * -(-len(entries) // 6)
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - inches / figure.get_figheight()))
