@@ -1,6 +1,9 @@
 """The general solvers of the reference NMPC, each given the form of the problem that suits it."""
 
-from collections.abc import Sequence
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import casadi as ca
@@ -29,6 +32,34 @@ SOLVERS: dict[str, tuple[str, Any, dict[str, Any]]] = {
 """CasADi's plugin, the form, and the options."""
 
 
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """CasADi turns Ctrl-C into a failed solve, or into some other error. Raise it again."""
+    raised: list[BaseException] = []
+
+    def note(number: int, frame: Any) -> None:
+        try:
+            handlers[number](number, frame)
+        except BaseException as interrupt:
+            raised.append(interrupt)
+            raise
+
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    in_main = threading.current_thread() is threading.main_thread()
+    handlers: dict[int, Any] = {
+        n: handler for n in numbers if in_main and callable(handler := signal.getsignal(n))
+    }
+    try:
+        for number in handlers:
+            signal.signal(number, note)
+        yield
+    finally:
+        for number, previous in handlers.items():
+            signal.signal(number, previous)
+        if raised:
+            raise raised[0] from None
+
+
 class Solver:
     """Only IPOPT can be stopped at the deadline. The others stop after a count of iterations."""
 
@@ -49,6 +80,7 @@ class Solver:
         self._origins = np.array(form.origins)
         self._ends = np.array([form.nlp.bounds["lbx"], form.nlp.bounds["ubx"]])
 
+    @interruptible()
     def solve(
         self, guess: Floats, parameters: Floats, ends: Floats | None = None
     ) -> tuple[Floats | None, float]:
