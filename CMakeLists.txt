@@ -27,9 +27,18 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES std_msgs)
 ament_export_dependencies(rosidl_default_runtime)
 
+if(BUILD_TESTING AND NOT SDDPC_MESSAGES_ONLY)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")
+endif()
+
+# Not last, as is usual. From Lyrical on, this call installs the generated Python package, whose
+# empty __init__.py would replace ours.
+ament_package()
+
 if(NOT SDDPC_MESSAGES_ONLY)
-  # The generator has installed a Python package of this name already. Ours goes on top of it,
-  # less msg/, which stands in for the generated one where there is no colcon build.
+  # Our Python goes on top of the generated package, less msg/, which stands in for the generated
+  # one where there is no colcon build.
   ament_get_python_install_dir(python_folder)
   if(NOT AMENT_CMAKE_SYMLINK_INSTALL)
     install(CODE "file(REMOVE
@@ -59,11 +68,4 @@ if(NOT SDDPC_MESSAGES_ONLY)
   endforeach()
   add_python_executable(sddpc ${PROJECT_NAME}.cli.main)
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/sddpc" DESTINATION bin)
-
-  if(BUILD_TESTING)
-    find_package(ament_cmake_pytest REQUIRED)
-    ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")
-  endif()
 endif()
-
-ament_package()

@@ -13,6 +13,8 @@
 
   <depend>std_msgs</depend>
 
+  <exec_depend>control_msgs</exec_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -28,9 +30,10 @@
   <exec_depend>rqt_robot_monitor</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <exec_depend>casadi-pip</exec_depend>
+  <!-- bloom refuses keys that resolve only to pip. docs/install.md lists those libraries. -->
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-h5py</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
@@ -38,7 +41,6 @@
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-openpyxl</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <!-- threadpoolctl has no rosdep key: see docs/install.md. -->
   <exec_depend>python3-tqdm</exec_depend>
