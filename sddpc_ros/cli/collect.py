@@ -14,6 +14,7 @@ from sddpc_ros.logs.recording import Recording
 from sddpc_ros.logs.write import write_log
 from sddpc_ros.nodes.bringup.graph import problem_in
 from sddpc_ros.nodes.commissioning.collect import collect_live
+from sddpc_ros.nodes.commissioning.growing_log import keep_earlier
 from sddpc_ros.plants import registry
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.problem.spec import Problem
@@ -39,7 +40,9 @@ MOST_ROWS = 10_000_000
     show_default=True,
     help="Samples to record.",
 )
-@click.option("-o", "--output", type=PATH, required=True, help="The log to write, as CSV.")
+@click.option(
+    "-o", "--output", type=PATH, required=True, help="The CSV to write. An old one is renamed."
+)
 @click.option(
     "--ride",
     is_flag=True,
@@ -75,7 +78,7 @@ def command(
         check_output(output, [problem_file, params_file or problem_file])
         live = collect_live(problem_file, output, rows, seed, params_file, namespace, ride)
         warn_if_poor(live.richness)
-        _conclude(problem_in(problem_file), live.log, output, as_json, live.fault)
+        _conclude(problem_in(problem_file), live.log, output, live.kept, as_json, live.fault)
         return
     if ride or namespace or params_file:
         raise InputError("--ride, --namespace and --params-file are for a rig. Leave out --plant.")
@@ -84,12 +87,18 @@ def command(
     problem = read_problem(problem_file)
     check_output(output, [problem_file, plant.rpartition(":")[0] or problem_file])
     log = collect(problem, simulated, rows, seed)
+    kept = keep_earlier(output)
     write_log(output, problem, [log])
-    _conclude(problem, log, output, as_json)
+    _conclude(problem, log, output, kept, as_json)
 
 
 def _conclude(
-    problem: Problem, log: Recording, output: Path, as_json: bool, fault: str = ""
+    problem: Problem,
+    log: Recording,
+    output: Path,
+    kept: Path | None,
+    as_json: bool,
+    fault: str = "",
 ) -> None:
     """Say what the log covers, and whether it kept the limits."""
     signals = (*problem.outputs, *problem.inputs, *problem.disturbances)
@@ -112,4 +121,6 @@ def _conclude(
     facts = {"log": output, "rows": len(log), "ranges": ranges, "samples_past_a_limit": past.sum()}
     if fault:
         lines.append(f"Stopped early: {fault}")
-    finish("\n".join(lines), facts | {"fault": fault or None}, as_json, not fault)
+    finish(
+        "\n".join(lines), facts | {"fault": fault or None, "earlier_log": kept}, as_json, not fault
+    )

@@ -1,7 +1,6 @@
 """`sddpc up`: the nodes of the launch files, for installations without `ros2 launch`."""
 
 import os
-import shlex
 import signal
 import sys
 from contextlib import suppress
@@ -57,7 +56,7 @@ def command(
         seed=seed or None,
     )
     messages.require_ros()
-    environment = (isolation.loopback() if plant else {}) | dict(os.environ)
+    environment = dict(os.environ) | (isolation.for_simulation(os.environ) if plant else {})
     ended: dict[str, int | None] = {}
     ramp = graph.longest_ramp(nodes)
     for number in STOP_SIGNALS:
@@ -65,13 +64,13 @@ def command(
     with suppress(KeyboardInterrupt), Processes(nodes, environment, ramp) as processes:
         progress.note(f"Started {', '.join(processes.running)}. Ctrl-C stops them.")
         while processes.running:
-            kind, status, arguments = processes.next_to_end()
+            kind, status, restart = processes.next_to_end()
             ended[kind] = status
             if status == 2 or (kind == "plant" and status == 0):
                 break
             progress.note(
                 f"{kind} has ended (status {status}); the others run on. To start it again:\n"
-                f"  {shlex.join(arguments)}"
+                f"  {restart}"
             )
         else:
             finish("Every node has ended.", {"ended": ended}, as_json, not any(ended.values()))

@@ -8,14 +8,16 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes.base import managed, parameters
+from sddpc_ros.nodes.base import loop_id, managed, parameters
 from sddpc_ros.nodes.base.health import ERROR, WARN, Timing
+from sddpc_ros.nodes.bridge.last_command import LastCommand
 from sddpc_ros.nodes.bridge.outlets import outlets
 from sddpc_ros.nodes.bridge.pace import Pace
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
 from sddpc_ros.nodes.bridge.senders import Sender
 from sddpc_ros.nodes.bridge.sources import Sources
 from sddpc_ros.nodes.bringup.graph import problem_in
+from sddpc_ros.nodes.transport.stamps import skew_complaint
 from sddpc_ros.nodes.transport.wire import (
     SECOND,
     Reader,
@@ -24,6 +26,9 @@ from sddpc_ros.nodes.transport.wire import (
     any_subscriber,
     flush,
 )
+
+_REPORT_WAIT = 2.0
+"""Seconds that a restarted bridge waits for the rig to report its inputs."""
 
 
 class BridgeNode(managed.ManagedNode):
@@ -44,25 +49,35 @@ class BridgeNode(managed.ManagedNode):
         self._applied = Writer(self, "applied", inputs, any_subscriber())
         self._search, self._timeout = self.alarm(self._find), self.alarm(self._on_silence)
         self._propose = self.alarm(self._pass_proposal)
-        self._sent = np.full(len(inputs), np.nan)
+        self._review, self._skew = self.alarm(self._on_review), 0.0
+        self._last_command = LastCommand(self.settings["command_file"], len(inputs))
+        self._sent = self._last_command.read()
         self._stamp, self._timed_out, self._senders = 0, False, []
         if any(self.settings[f"commands.{name}.topic"] for name in inputs):
-            self._senders = [Sender(self, each) for each in outlets(problem, self.settings)]
+            self._senders = [Sender(self, x, self._period) for x in outlets(problem, self.settings)]
             self._reader = Reader(inputs)
-            self.listen(Signals, "command", self._on_command, any_publisher(), raw=True)
+            self.create_subscription(
+                Signals, "command", self._on_command, any_publisher(4), raw=True
+            )
         if any(self._sources.proposed):
             self._proposals = Writer(self, "proposal", inputs, any_subscriber())
         if passed_on := outlets(problem, self.settings, references=True):
-            self._references = [Sender(self, each) for each in passed_on]
+            self._references = [Sender(self, each, self._period) for each in passed_on]
             self._reference_reader = Reader([each.name for each in problem.tracked])
             self.listen(Signals, "reference", self._on_reference, any_publisher(), raw=True)
 
     def begin(self) -> None:
         self._search.after(0)
+        self._review.after(0)
         self._pace.begin()
+        self._resume_by = 0.0
+        if self._senders and not np.isnan(self._sent).any():
+            self._resume_by = time.monotonic() + _REPORT_WAIT
+            self._timeout.after(_REPORT_WAIT)
 
     def end(self) -> None:
         if not np.isnan(self._sent).any():
+            self._resume()
             self._safe.ramp(self._sent, self._send, paced=True)
             for sender in self._senders:
                 flush(sender.publisher)
@@ -71,11 +86,20 @@ class BridgeNode(managed.ManagedNode):
         now, values = self.clock.now(), self._timing.values()
         for tap in self._sources.measured:
             values[f"age of data, {tap.name} (ms)"] = 1e3 * tap.sampler.age(now)
+            values[f"rate, {tap.name} (Hz)"] = 1 / tap.interval
         return "reading" if np.isnan(self._sent).any() else "reading and commanding", values
 
     def _find(self) -> None:
         if not self._sources.find():
             self._search.after(0.25)
+
+    def _on_review(self) -> None:
+        self._skew = self._sources.skew()
+        self.health.hold("clock", WARN, skew_complaint(self._skew) if self._skew else "")
+        self.health.hold("rate", WARN, self._sources.slow_rate())
+        conflicts = [sender.conflict() for sender in self._senders]
+        self.health.hold("conflict", ERROR, "; ".join(filter(None, conflicts)))
+        self._review.after(0.25)
 
     def _on_source(self) -> None:
         if self.active:
@@ -101,7 +125,7 @@ class BridgeNode(managed.ManagedNode):
         if len(absent) == len(values):
             return
         self._stamp = round(when * SECOND)
-        applied = self._sources.inputs(self._sent)
+        applied = self._sources.inputs(self._rounded())
         if not np.isnan(applied).all():
             self._applied.write(self._stamp, applied)
         self._measurements.write(self._stamp, values)
@@ -109,7 +133,40 @@ class BridgeNode(managed.ManagedNode):
             self._propose.at = self.clock.steady() + 0.3 * self._period
         self._timing.add(began, self._period / 2)
 
+    def _rounded(self) -> Floats:
+        """What an integer or a Bool made of the last command.
+
+        An input with a rate is left as it is: in steps below one unit it could never move.
+        """
+        rounded = self._sent.copy()
+        for sender in () if np.isnan(rounded).any() else self._senders:
+            sender.round(rounded)
+        return np.where(self._safe.has_rate, self._sent, rounded)
+
+    def _obeys(self, data: bytes) -> bool:
+        """Only its own loop. A bridge that belongs to none obeys all but a simulation."""
+        sender = loop_id.sender(data)
+        if sender == self.loop or not (self.loop or loop_id.is_simulation(sender)):
+            return True
+        text = (
+            f"`command` from {sender or 'another publisher'} is refused, as this bridge obeys its "
+            f"own monitor alone. A monitor that is started by hand needs loop:={self.loop}"
+        )
+        self.health.flag("stranger", ERROR, text)
+        return False
+
+    def _resume(self) -> None:
+        """After a restart, the rig's own report counts for more than what was last sent."""
+        if self._resume_by:
+            self._sent, self._resume_by = self._sources.inputs(self._sent), 0.0
+
     def _on_command(self, data: bytes) -> None:
+        if not (self.active and self._obeys(data)):
+            return
+        reports = filter(None, self._sources.applied)
+        if time.monotonic() < self._resume_by and any(math.isnan(tap.value) for tap in reports):
+            return
+        self._resume()
         stamp, inputs = self._reader.read(data)
         timeout = self.settings["timeout"] * self._period
         if stamp and self._stamp - stamp > timeout * SECOND and self._timed_out:
@@ -117,7 +174,14 @@ class BridgeNode(managed.ManagedNode):
         if not all(map(math.isfinite, inputs.tolist())):
             self.health.flag("command", ERROR, "a command that is not finite is refused")
             return
-        self._send(np.clip(inputs, self._safe.low, self._safe.high))
+        inputs = np.clip(inputs, self._safe.low, self._safe.high)
+        if self._safe.has_rate.any():
+            # Commands may have been lost, or something else may have moved the actuator.
+            reported = self._sources.inputs(self._sent)
+            nearer = np.abs(reported - inputs) < np.abs(self._sent - inputs)
+            inputs = self._safe.limit_rate(inputs, np.where(nearer, reported, self._sent))
+        self._send(inputs)
+        self._timeout.cancel()
         self._timeout.at, self._timed_out = self.clock.steady() + timeout, False
         self.lull = True
         self.health.clear("silence")
@@ -125,15 +189,24 @@ class BridgeNode(managed.ManagedNode):
     def _on_reference(self, data: bytes) -> None:
         values = self._reference_reader.read(data)[1]
         for sender in self._references if np.isfinite(values).all() else ():
-            sender.send(round(self.clock.now() * SECOND), values)
+            sender.send(self._rig_time(), values)
 
     def _on_silence(self) -> None:
+        self._resume()
         self._send(self._safe.step(self._sent))
         self._timeout.at, self._timed_out = self.clock.steady() + self._period, True
-        self.health.flag("silence", ERROR, "`command` is silent: the safe input goes out", True)
+        why = (
+            "the bridge was frozen" if self.recent_stall() else "the monitor's `command` is silent"
+        )
+        self.health.hold("silence", ERROR, f"{why}: the safe input goes out")
+
+    def _rig_time(self) -> int:
+        """A controller drops a command whose stamp is old by its own clock."""
+        return round((self.clock.now() + max(self._skew, 0.0)) * SECOND)
 
     def _send(self, inputs: Floats) -> None:
-        self._sent, stamp = inputs, round(self.clock.now() * SECOND)
+        self._sent, stamp = inputs, self._rig_time()
+        self._last_command.write(inputs)
         for sender in self._senders:
             sender.send(stamp, inputs)
 

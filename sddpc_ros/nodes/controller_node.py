@@ -44,13 +44,20 @@ class ControllerNode(Follower):
         self.health.clear("silence")
         self._silence.cancel()
         if row.armed and self.active:
-            self._silence.at = self.clock.steady() + max(_SILENT * self.problem.sample_time, 0.5)
+            self._await_row()
 
     def end(self) -> None:
         self._flight.wait()
 
+    def _await_row(self) -> None:
+        self._silence.at = self.clock.steady() + max(_SILENT * self.problem.sample_time, 0.5)
+
     def _on_silence(self) -> None:
         """A monitor that has died cannot write its own flight log."""
+        if stall := self.recent_stall():
+            self.health.flag("stall", WARN, f"the controller itself was frozen for {stall:.2g} s")
+            self._await_row()
+            return
         self.health.flag("silence", WARN, "the monitor has gone silent", lasting=True)
         self._flight.save()
 

@@ -1,14 +1,17 @@
 """The graph as a launch description."""
 
+import atexit
+import os
+import shutil
+import tempfile
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from sddpc_ros.nodes.bringup import graph, isolation
-from sddpc_ros.nodes.bringup.processes import ONE_THREAD
+from sddpc_ros.nodes.bringup.processes import LAUNCHER, ONE_THREAD, write_parameters
 from sddpc_ros.nodes.display.perspective import write_perspective
 from sddpc_ros.nodes.display.plots import SUMMARY
 
@@ -34,18 +37,22 @@ def description(plant: str | None) -> LaunchDescription:
 
 def _actions(context: Any, plant: str | None) -> list[Any]:
     given = {name: context.launch_configurations[name] or None for name in ARGUMENTS}
-    nodes = graph.launched(plant, **given)
-    loopback = {k: v for k, v in isolation.loopback().items() if k not in context.environment}
-    environment = ONE_THREAD | (loopback if plant else {})
+    nodes = graph.launched(
+        plant, pushed=context.launch_configurations.get("ros_namespace"), **given
+    )
+    environment = ONE_THREAD | {LAUNCHER: str(os.getpid())}
+    if plant:
+        environment |= isolation.for_simulation(context.environment)
+    folder = tempfile.mkdtemp(prefix="sddpc-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
     patience = str(5 + graph.longest_ramp(nodes))
     actions = [
         Node(
             package="sddpc_ros",
             executable=f"{node.kind}_node",
             namespace=node.namespace,
-            parameters=[
-                {k: ParameterValue(v, value_type=type(v)) for k, v in node.parameters.items()}
-            ],
+            # launch_ros would write text unquoted, and ROS would read `y` as true.
+            parameters=[write_parameters(node, folder)],
             additional_env=environment,
             sigterm_timeout=patience,
             output="screen",

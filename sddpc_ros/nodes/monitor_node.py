@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nodes.base import managed, parameters
-from sddpc_ros.nodes.base.health import WARN, Timing
+from sddpc_ros.nodes.base import loop_id, managed, parameters
+from sddpc_ros.nodes.base.health import ERROR, WARN, Timing
 from sddpc_ros.nodes.monitor.arming import Arming
 from sddpc_ros.nodes.monitor.rest import resting_inputs
 from sddpc_ros.nodes.monitor.selection import Selection
@@ -17,7 +17,7 @@ from sddpc_ros.nodes.transport.feed import Feed, Sample
 from sddpc_ros.nodes.transport.proposals import SIMULATED_WAIT
 from sddpc_ros.nodes.transport.rows import Source
 from sddpc_ros.nodes.transport.stamps import LATE
-from sddpc_ros.nodes.transport.wire import Writer, any_subscriber, flush
+from sddpc_ros.nodes.transport.wire import Writer, any_subscriber, flush, publishers_of
 
 
 class MonitorNode(managed.ManagedNode):
@@ -35,9 +35,14 @@ class MonitorNode(managed.ManagedNode):
         self._arming = Arming(self, self._period, self._refusal, self._on_stop)
         self._commands = Writer(self, "command", controller.inputs, any_subscriber())
         self._deadline, self._silence = self.alarm(self._close), self.alarm(self._on_silence)
+        self._survey = self.alarm(self._look_for_conflict)
+        self._exclusive = [self.resolve_topic_name("command")]
+        """The topics that no other node may publish."""
+        if loop_id.is_simulation(self.loop):
+            self._exclusive.append(self.resolve_topic_name("measurement"))
         self._timing = Timing()
         self._open: Sample | None = None
-        self._command = np.full(len(controller.inputs), np.nan)
+        self._command = self._applied = np.full(len(controller.inputs), np.nan)
         """The last one sent; before the first, what the plant is taken to have."""
 
     def begin(self) -> None:
@@ -46,6 +51,7 @@ class MonitorNode(managed.ManagedNode):
         """When the next sample counts as missing."""
         self._filled = 0
         """Samples predicted since the last that came."""
+        self._survey.after(0)
 
     def end(self) -> None:
         self._arming.stop("the monitor was shut down or deactivated", fault=False)
@@ -53,6 +59,7 @@ class MonitorNode(managed.ManagedNode):
             self._watch.safe.ramp(self._ramp_start(), self._send, not self.settings["simulated"])
             flush(self._commands.publisher)
         self._arming.commanding = False
+        self._feed.commanded(self._command, by_this_loop=False)
         self._watch.journal.finish()
 
     def change(self, name: str, value: Any) -> None:
@@ -69,9 +76,29 @@ class MonitorNode(managed.ManagedNode):
     def _refusal(self) -> str:
         if not self.active or self._watch.unfit:
             return self._watch.unfit or "the monitor is inactive. Activate it."
+        if conflict := self._conflict():
+            return conflict
         if self.clock.steady() - self._feed.last.at > self._arming.window:
             return self._feed.silence()
         return self._feed.fault() if self._misses else ""
+
+    def _conflict(self) -> str:
+        """Why this loop is not alone in its namespace; empty if it is."""
+        for topic in self._exclusive:
+            if self.count_publishers(topic) > 1:
+                return (
+                    f"{topic} has more than one publisher ({publishers_of(self, topic)}). "
+                    "Stop the other, or give this loop a namespace of its own."
+                )
+        return ""
+
+    def _look_for_conflict(self) -> None:
+        """An armed rig is not stopped for it: its bridge obeys this loop alone."""
+        conflict = self._conflict()
+        self.health.hold("conflict", ERROR, conflict)
+        if conflict and not self.settings["simulated"]:
+            self._arming.withdraw()
+        self._survey.after(0.5)
 
     def _on_sample(self, sample: Sample) -> None:
         self._close()
@@ -85,7 +112,7 @@ class MonitorNode(managed.ManagedNode):
         if missing < 0 and not watch.void:
             # Too late: a prediction has stood in for it.
             self._filled = -missing - 1
-            self._commands.write(sample.stamp, self._command)
+            self._publish(sample.stamp, self._command)
         else:
             self._filled = 0
             self._skip(max(missing, 0))
@@ -123,6 +150,7 @@ class MonitorNode(managed.ManagedNode):
             self._selection.all_heard() and self._commands.publisher.get_subscription_count() > 0
         )
         wanted = self._arming.wanted(started) and sample.good and not watch.unfit
+        wanted = wanted and not self._conflict()
         if np.isnan(self._feed.applied(sample)).any():
             watch.void |= wanted
             if watch.void:
@@ -141,6 +169,7 @@ class MonitorNode(managed.ManagedNode):
             applied = np.where(np.isnan(applied), self._command, applied)
         if not self._arming.commanding or math.isnan(sum(self._command.tolist())):
             self._command = applied
+        self._applied = applied
         if self._watch.observe(sample, applied):
             self._misses = 0
             return
@@ -202,7 +231,11 @@ class MonitorNode(managed.ManagedNode):
 
     def _release(self, source: Source, proposal: Floats | None) -> None:
         self._selection.assist = self.settings["nmpc"] == "assist" and self._watch.needs_help()
-        self._send(self._watch.guard(proposal))
+        inputs, safe = self._watch.guard(proposal), self._watch.safe
+        if self._applied is not self._command and safe.has_rate.any():
+            # The step keeps the rate from the reported input. Keep it from the last command too.
+            inputs = safe.limit_rate(safe.limit_rate(inputs, self._command), self._applied)
+        self._send(inputs)
         self._record(source)
 
     def _rest(self) -> None:
@@ -212,15 +245,20 @@ class MonitorNode(managed.ManagedNode):
         self._record(self._idle_source())
 
     def _ramp_start(self) -> Floats:
-        return self._watch.safe.start(self._command, self._feed.inputs)
+        return self._watch.safe.start(self._command, self._feed.applied(None))
 
     def _idle_source(self) -> Source:
         return Source.SAFE if self._arming.commanding else Source.NONE
 
     def _send(self, inputs: Floats) -> None:
-        self._commands.write(self._watch.stamp, inputs)
+        self._publish(self._watch.stamp, inputs)
         self._command, self._sent_at = inputs, time.monotonic()
         self._feed.commanded(inputs)
+
+    def _publish(self, stamp: int, inputs: Floats) -> None:
+        """A simulation falls silent beside a rig, which might obey `command` with no bridge."""
+        if not (loop_id.is_simulation(self.loop) and self._conflict()):
+            self._commands.write(stamp, inputs)
 
     def _record(self, source: Source) -> None:
         self._watch.record(source, self._command, self._selection.assist)

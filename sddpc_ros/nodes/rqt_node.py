@@ -9,12 +9,14 @@ import time
 import matplotlib
 import rclpy
 
+from sddpc_ros.nodes.bringup.processes import end_with_launcher
 from sddpc_ros.nodes.display.plots import SUMMARY
 
 _PATIENCE = 30.0
 
 
 def main() -> None:
+    end_with_launcher()
     try:
         from rqt_gui.main import main as rqt
     except ImportError:

@@ -8,6 +8,8 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.lifecycle import LifecycleNode
+from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
@@ -37,9 +39,16 @@ class Probe:
         return self
 
     def __exit__(self, *_):
+        nodes = self._executor.get_nodes()
         self._executor.shutdown()
-        self.node.destroy_node()
+        for node in nodes:
+            node.destroy_node()
         self.context.shutdown()
+
+    def another_node(self, name, lifecycle=False):
+        node = (LifecycleNode if lifecycle else Node)(name, context=self.context)
+        self._executor.add_node(node)
+        return node
 
     def _on_report(self, message):
         for status in message.status:
@@ -56,9 +65,9 @@ class Probe:
         while (left := end - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
 
-    def until(self, condition, again=None, every=0.1):
+    def until(self, condition, again=None, every=0.1, patience=PATIENCE):
         """Wait for a condition, and call `again` now and then meanwhile."""
-        end, due = time.monotonic() + PATIENCE, time.monotonic() + every
+        end, due = time.monotonic() + patience, time.monotonic() + every
         while not (result := condition()):
             if time.monotonic() > end:
                 last = {name: reports[-1][:2] for name, reports in self.reports.items() if reports}
@@ -80,7 +89,7 @@ class Probe:
         self.until(
             lambda: any(future.done() for future in futures),
             lambda: futures.append(client.call_async(request or kind.Request())),
-            every=10,
+            every=2,
         )
         self.node.destroy_client(client)
         return next(future for future in futures if future.done()).result()

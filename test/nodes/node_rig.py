@@ -5,6 +5,7 @@ The test owns /clock, so every deadline passes exactly when the test says, howev
 
 import signal
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import yaml
@@ -22,6 +23,7 @@ from sddpc_ros.nodes.transport.rows import STATE, RowLayout, Source
 from sddpc_ros.nodes.transport.wire import SECOND, latched, stamp_of, stamped
 from sddpc_ros.plants.pendulum import Pendulum
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.storage import stored
 
 PENDULUM = config_folder() / "pendulum.sddpc"
 PERIOD = SECOND // 10
@@ -37,6 +39,16 @@ BRIDGE = {
 def parameter_file(path, **sections):
     path.write_text(yaml.safe_dump({k: {"ros__parameters": v} for k, v in sections.items()}))
     return path
+
+
+def variant(path, **changes):
+    original = stored.read(PENDULUM)
+    stored.write(path, replace(original, problem=replace(original.problem, **changes)))
+    return path
+
+
+def force(**changes):
+    return (replace(stored.read(PENDULUM).problem.inputs[0], **changes),)
 
 
 class Rig(ExitStack):
@@ -62,10 +74,11 @@ class Rig(ExitStack):
         return f"{self.namespace}/{topic}"
 
     def _on_row(self, message):
-        self.rows.append(self._layout.unpack(stamp_of(message), np.array(message.values)))
+        if "simulation" not in message.header.frame_id:
+            self.rows.append(self._layout.unpack(stamp_of(message), np.array(message.values)))
 
     def start(self, controller=PENDULUM, sections=None, **chosen):
-        file = parameter_file(self.folder / "rig.yaml", bridge=BRIDGE, **(sections or {}))
+        file = parameter_file(self.folder / "rig.yaml", **{"bridge": BRIDGE} | (sections or {}))
         self.nodes = {
             node.kind: node
             for node in graph.loop(
@@ -84,14 +97,20 @@ class Rig(ExitStack):
         )
         return self
 
-    def rest_until(self, condition):
-        def again():
-            self.tick()
-            self.sense()
+    def idle(self):
+        self.tick()
+        self.sense()
 
-        self.probe.until(condition, again, every=0.05)
-        again()
-        self.probe.until(self.answered, again, every=1)
+    def rest_until(self, condition):
+        self.probe.until(condition, self.idle, every=0.03)
+        self.idle()
+        self.probe.until(self.answered, self.idle, every=1)
+
+    def stand_up(self):
+        """By hand, back to the middle and to rest."""
+        self.outputs, _ = self.plant.reset(np.random.default_rng(1))
+        self.run(20)
+        return self
 
     def arm(self):
         self.held = False

@@ -170,3 +170,73 @@ def test_in_wall_time_a_timer_samples_sources_that_come_faster_or_slower(probe, 
     with Processes([Rig.of(tmp_path / "p.yaml", tmp_path / "rig.yaml", "cell").bridge]):
         probe.until(lambda: len(complete()) > 10, publish, every=0.02)
     assert np.median(np.diff(complete())) == pytest.approx(250 * MILLISECOND, rel=0.01)
+
+
+def first_messages(probe, folder, outlets, kinds, **values):
+    """What the bridge makes of one command, on each topic of `kinds`; and what it reports."""
+    from node_probe import signals
+    from node_rig import parameter_file
+    from std_msgs.msg import Float64
+
+    from sddpc_ros.msg import Signals
+
+    inputs = ", ".join(f"{name}: {{safe: hold}}" for name in values)
+    problem = f"name: p\nsample_time: 0.05\ninputs: {{{inputs}}}\noutputs: {{level: {{}}}}"
+    (folder / "p.yaml").write_text(problem)
+    keys = "topic", "type", "field"
+    commands = {name: dict(zip(keys, each, strict=False)) for name, each in outlets.items()}
+    file = parameter_file(folder / "rig.yaml", bridge={"commands": commands})
+    heard = {topic: probe.record(topic, kind) for topic, kind in kinds.items()}
+    applied = probe.record("applied")
+    command = probe.node.create_publisher(Signals, "command", 1)
+    sensor = probe.node.create_publisher(Float64, "level", 1)
+
+    def send():
+        command.publish(signals(0, **values))
+        sensor.publish(Float64())
+
+    with Processes([Rig.of(folder / "p.yaml", file, "").bridge]):
+        probe.until(lambda: all(heard.values()) and applied, send, every=0.05)
+    return {topic: messages[0] for topic, messages in heard.items()}, list(applied[0].values)
+
+
+def test_it_commands_trajectories_floats_integers_and_booleans(probe, tmp_path):
+    from std_msgs.msg import Bool, Float32, Int16, Int32MultiArray, UInt8
+    from trajectory_msgs.msg import JointTrajectory
+
+    outlets = {
+        "a": ("arm", "JointTrajectory", "wrist/position"),
+        "b": ("arm", "JointTrajectory", "elbow/position"),
+        "c": ("single", "Float32"),
+        "d": ("signed", "Int16"),
+        "e": ("byte", "std_msgs/msg/UInt8"),
+        "f": ("relay", "Bool"),
+        "g": ("many", "Int32MultiArray", 0),
+    }
+    kinds = {"arm": JointTrajectory, "single": Float32, "signed": Int16, "byte": UInt8}
+    kinds |= {"relay": Bool, "many": Int32MultiArray}
+    values = {"a": 0.1, "b": 0.2, "c": 1.5, "d": -2.6, "e": 300, "f": 0.7, "g": 4.4}
+    sent, applied = first_messages(probe, tmp_path, outlets, kinds, **values)
+    arm, (point,) = sent["arm"], sent["arm"].points
+    assert dict(zip(arm.joint_names, point.positions, strict=True)) == {"wrist": 0.1, "elbow": 0.2}
+    assert (arm.header.stamp.sec, point.time_from_start.nanosec) == (0, 50 * MILLISECOND)
+    assert [sent[x].data for x in ("single", "signed", "byte", "relay")] == [1.5, -3, 255, True]
+    assert list(sent["many"].data) == [4]
+    assert applied == [0.1, 0.2, 1.5, -3, 255, 1, 4]
+
+
+def test_it_commands_pid_and_gpio_controllers(probe, tmp_path):
+    types = pytest.importorskip("control_msgs.msg", reason="control_msgs is not installed")
+    outlets = {
+        "a": ("pid", "MultiDOFCommand", "elbow"),
+        "b": ("pid", "control_msgs/msg/MultiDOFCommand", "wrist"),
+        "c": ("gpio", "DynamicInterfaceGroupValues", "flange/ana.1"),
+        "d": ("gpio", "DynamicInterfaceGroupValues", "base/lamp"),
+        "e": ("gpio", "DynamicInterfaceGroupValues", "flange/vacuum"),
+    }
+    kinds = {"pid": types.MultiDOFCommand, "gpio": types.DynamicInterfaceGroupValues}
+    sent, _ = first_messages(probe, tmp_path, outlets, kinds, a=1, b=2, c=3, d=4, e=5)
+    assert (sent["pid"].dof_names, list(sent["pid"].values)) == (["elbow", "wrist"], [1, 2])
+    assert sent["gpio"].interface_groups == ["flange", "base"]
+    values = [(x.interface_names, list(x.values)) for x in sent["gpio"].interface_values]
+    assert values == [(["ana.1", "vacuum"], [3, 5]), (["lamp"], [4])]

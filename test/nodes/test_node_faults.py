@@ -7,44 +7,47 @@ import pytest
 from node_probe import ERROR, WARN
 
 pytestmark = pytest.mark.usefixtures("ros")
-KILLED_AND_FROZEN = pytest.mark.parametrize(
-    "blow", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"]
-)
+FROZEN_THEN_KILLED = signal.SIGSTOP, signal.SIGKILL
 NONE, SAFE, BACKUP, PROPOSAL, NMPC = range(5)
 
 
-def revive(rig, kind, blow):
-    if blow == signal.SIGKILL:
+def revive(rig, kind, how):
+    if how == signal.SIGKILL:
         rig.restart(kind)
     else:
         rig.signal(kind, signal.SIGCONT)
 
 
-@KILLED_AND_FROZEN
-def test_without_the_controller_the_backup_law_drives_and_it_returns_without_a_bump(rig, blow):
-    rig.start().arm().press_the_limit()
-    usual = np.abs(rig.forces).max()
-    rig.signal("controller", blow)
-    assert [row.source for row in rig.run(30, late=0.55)] == [BACKUP] * 30
-    rig.probe.until(lambda: rig.probe.said("monitor", ERROR, "backup law"))
-    revive(rig, "controller", blow)
-    rig.run_until(lambda: rig.rows[-1].source == PROPOSAL)
-    assert {row.source for row in rig.run(30)} == {PROPOSAL}
-    assert np.abs(rig.forces[-31:]).max() <= usual
+def test_without_the_controller_the_backup_law_drives_and_it_returns_without_a_bump(rig):
+    rig.start().arm()
+    for how in FROZEN_THEN_KILLED:
+        rig.press_the_limit()
+        usual = np.abs(rig.forces).max()
+        rig.signal("controller", how)
+        assert [row.source for row in rig.run(30, late=0.55)] == [BACKUP] * 30
+        rig.probe.until(lambda: rig.probe.said("monitor", ERROR, "the controller node's"))
+        revive(rig, "controller", how)
+        rig.run_until(lambda: rig.rows[-1].source == PROPOSAL)
+        assert {row.source for row in rig.run(30)} == {PROPOSAL}
+        assert np.abs(rig.forces[-31:]).max() <= usual
     assert rig.inside_limits()
+    assert not rig.probe.said("controller", WARN, "monitor")
+    assert not rig.flights()
 
 
-@KILLED_AND_FROZEN
-def test_without_the_active_nmpc_the_policy_drives(rig, blow):
+def test_without_the_active_nmpc_the_policy_drives(rig):
     rig.start(nmpc="active", deadline=100)
     solutions = rig.probe.record("nmpc/proposal")
     rig.rest_until(lambda: solutions)
     rig.arm().press_the_limit()
     assert sum(row.source == NMPC for row in rig.rows[-50:]) > 25
-    rig.signal("nmpc", blow)
-    rows = rig.run(3, late=0.55) + rig.run(20)
-    assert {row.source for row in rows[3:]} == {PROPOSAL}
-    rig.probe.until(lambda: rig.probe.said("monitor", ERROR, "nmpc/proposal"))
+    for how in FROZEN_THEN_KILLED:
+        rig.run_until(lambda: rig.rows[-1].source == NMPC)
+        rig.signal("nmpc", how)
+        rows = rig.run(3, late=0.55) + rig.run(20)
+        assert {row.source for row in rows[3:]} == {PROPOSAL}
+        rig.probe.until(lambda: rig.probe.said("monitor", ERROR, "nmpc/proposal"))
+        rig.signal("nmpc", signal.SIGCONT)
     assert rig.inside_limits()
 
 
@@ -57,46 +60,45 @@ def test_tube_nmpc_drives_from_its_node(rig):
     assert rig.inside_limits()
 
 
-@KILLED_AND_FROZEN
-def test_without_the_monitor_the_bridge_sends_the_safe_input_until_it_is_armed_again(rig, blow):
-    rig.start().arm().press_the_limit()
-    rig.signal("monitor", blow)
-    rig.held, last = True, rig.force
-    for _ in range(2):
+def test_without_the_monitor_the_bridge_sends_the_safe_input_until_it_is_armed_again(rig):
+    rig.start().arm()
+    for how in FROZEN_THEN_KILLED:
+        rig.press_the_limit()
+        rig.signal("monitor", how)
+        rig.held, last, flights = True, rig.force, len(rig.flights())
+        for _ in range(2):
+            rig.move()
+            rig.sense()
+            rig.probe.spin(0.05)
+        assert rig.force == last != 0
         rig.move()
-        rig.sense()
-        rig.probe.spin(0.05)
-    assert rig.force == last != 0
-    rig.move()
-    rig.move()
-    rig.probe.until(lambda: rig.force == 0 and rig.probe.said("bridge", ERROR, "safe input"))
-    for _ in range(8):
         rig.move()
-        rig.sense()
-        rig.probe.spin(0.02)
-    rig.probe.until(rig.flights)
-    sent = len(rig.commands)
-    revive(rig, "monitor", blow)
-    rig.rest_until(lambda: not rig.rows[-1].armed)
-    assert not any(row.armed for row in rig.run(5))
-    assert {message.data[0] for message in rig.commands[sent:]} == {0.0}
-    rig.arm()
+        rig.probe.until(lambda: rig.force == 0 and rig.probe.said("bridge", ERROR, "safe input"))
+        rig.probe.until(lambda n=flights: len(rig.flights()) > n, rig.idle, every=0.02)
+        sent, rows = len(rig.commands), len(rig.rows)
+        revive(rig, "monitor", how)
+        rig.rest_until(lambda n=rows: len(rig.rows) > n + 5 and not rig.rows[-1].armed)
+        assert not any(row.armed for row in rig.run(5))
+        assert {message.data[0] for message in rig.commands[sent:]} == {0.0}
+        rig.stand_up().arm()
 
 
-@KILLED_AND_FROZEN
-def test_without_the_bridge_the_monitor_stops_and_latches(rig, blow):
-    rig.start().arm().press_the_limit()
-    rig.signal("bridge", blow)
-    rig.held = True
-    for _ in range(3):
-        rig.move()
-        rig.show(rig.time + 75_000_000)
-        rig.probe.until(lambda: rig.rows[-1].stamp >= rig.time)
-    assert [row.source for row in rig.rows[-3:]] == [PROPOSAL, PROPOSAL, SAFE]
-    rig.probe.until(lambda: rig.probe.said("monitor", ERROR, "stopped") and rig.flights())
-    revive(rig, "bridge", blow)
-    rig.rest_until(lambda: not rig.rows[-1].missing and rig.force == 0)
-    assert {row.source for row in rig.run(5)} == {SAFE}
+def test_without_the_bridge_the_monitor_stops_and_latches(rig):
+    rig.start()
+    for how in FROZEN_THEN_KILLED:
+        rig.stand_up().arm().press_the_limit()
+        rig.signal("bridge", how)
+        rig.held, flights = True, len(rig.flights())
+        for _ in range(3):
+            rig.move()
+            rig.show(rig.time + 75_000_000)
+            rig.probe.until(lambda: rig.rows[-1].stamp >= rig.time)
+        assert [row.source for row in rig.rows[-3:]] == [PROPOSAL, PROPOSAL, SAFE]
+        rig.probe.until(lambda: rig.probe.said("monitor", ERROR, "stopped"))
+        rig.probe.until(lambda n=flights: len(rig.flights()) > n)
+        revive(rig, "bridge", how)
+        rig.rest_until(lambda: not rig.rows[-1].missing and rig.force == 0)
+        assert {row.source for row in rig.run(5)} == {SAFE}
 
 
 def test_a_late_solve_is_never_published(probe):

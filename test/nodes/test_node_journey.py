@@ -136,9 +136,11 @@ main()
 
 def test_ctrl_c_in_the_middle_of_a_sample_is_not_lost(heater):
     arguments = ["collect", heater.problem, *heater.options, "--rows", 90, "-o", heater.log]
+    heater.log.write_text("earlier")
     with started(sys.executable, "-c", INTERRUPTED_AT_ROW_30, *arguments) as collect:
         assert collect.wait(120) == 0
     assert rows_of(heater.log) == 30
+    assert heater.log.with_name("log.1.csv").read_text() == "earlier"
 
 
 def test_check_names_each_fault_with_its_cure(heater, tmp_path):

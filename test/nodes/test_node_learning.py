@@ -27,13 +27,19 @@ def test_a_drift_is_reported_learned_and_swapped_into_both_nodes(rig, probe, tmp
     probe.until(lambda: probe.said("monitor", 1, "drifted"))
 
     def keep_moving():
-        """A plant at rest teaches nothing, should the first candidates be refused."""
+        """A plant at rest teaches nothing, should the first candidates be refused.
+
+        Time stands still during training, so that the run is as long on any machine.
+        """
+        if probe.reports["learner"][-1][1] == "training a candidate":
+            return
         if (sample := next(samples)) % 30 == 0:
             rig.refer(0.15 if sample % 60 == 0 else -0.15)
         rig.step()
 
     samples = itertools.count()
-    probe.until(lambda: probe.reports["learner"][-1][2].get("version", "0") != "0", keep_moving)
+    reports = probe.reports["learner"]
+    probe.until(lambda: reports[-1][2].get("version", "0") != "0", keep_moving, patience=900)
     proposed = len(rig.proposals)
     rows = rig.run(20)
     probe.until(lambda: len(rig.proposals) >= proposed + 20)

@@ -2,14 +2,13 @@
 
 import shutil
 import signal
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from node_probe import ERROR, OK, WARN
-from node_rig import PENDULUM, PERIOD, Rig
+from node_rig import PENDULUM, PERIOD, Rig, force, variant
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 
 import sddpc_ros
@@ -17,17 +16,6 @@ from sddpc_ros.msg import Handover, Preview
 from sddpc_ros.nodes.transport.handover import HANDOVER
 from sddpc_ros.nodes.transport.rows import HISTORY, Source
 from sddpc_ros.nodes.transport.wire import latched, stamp_of, stamped
-from sddpc_ros.storage import stored
-
-
-def variant(path, **changes):
-    original = stored.read(PENDULUM)
-    stored.write(path, replace(original, problem=replace(original.problem, **changes)))
-    return path
-
-
-def force(**changes):
-    return (replace(stored.read(PENDULUM).problem.inputs[0], **changes),)
 
 
 def test_it_starts_disarmed_arms_without_a_bump_and_a_stop_is_latched(rig):

@@ -50,6 +50,9 @@ def test_a_file_applies_under_a_namespace_and_loses_to_an_argument(tmp_path, sec
         ("bridge", "commands: {force: {topic: a, type: Twsit}}", "Twist"),
         ("bridge", "commands: {force: {topic: a, type: Twist, field: x}}", "linear/x"),
         ("bridge", "commands: {force: {topic: a, type: Float64MultiArray, field: 1}}", "fills 0"),
+        ("bridge", "commands: {force: {topic: a, type: UInt8}}", "holds 0 to 255"),
+        ("bridge", "commands: {force: {topic: a, type: Bool, scale: 100}}", "holds 0 to 1"),
+        ("bridge", "commands: {force: {topic: a, type: JointTrajectory}}", "elbow/position"),
     ],
 )
 def test_a_wrong_value_is_refused_by_its_key(tmp_path, node, values, named):
@@ -96,3 +99,13 @@ def test_the_manual_lists_every_parameter():
     tables = (parameters.CONTROLLER, parameters.NMPC, parameters.MONITOR, parameters.PLANT)
     for name in {name for table in (*tables, parameters.BRIDGE) for name in table}:
         assert f"`{name}`" in manual
+
+
+def test_the_table_of_failures_names_tests_that_exist():
+    root = Path(__file__).parents[2]
+    sources = "".join(path.read_text() for path in root.glob("test/**/test_*.py"))
+    tests = "\n".join(re.findall(r"^def (test_\w+)", sources, re.M))
+    rows = re.findall(r"^\|.*\|([^|]*)\|$", (root / "docs" / "failures.md").read_text(), re.M)
+    named = re.findall(r"`(\w+)`", "".join(rows))
+    assert len(named) > 30
+    assert [name for name in named if name not in tests] == []

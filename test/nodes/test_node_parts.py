@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
 from sddpc_ros.nodes.monitor.rest import resting_inputs
+from sddpc_ros.nodes.transport.pairing import Pairing
 from sddpc_ros.nodes.transport.stamps import Stamps
 from sddpc_ros.plants.engine import Engine
 from sddpc_ros.shipped import config_folder
@@ -67,3 +68,31 @@ def test_the_fast_reader_agrees_with_rclpy_for_any_names_in_any_order(ros_enviro
             read = reader.read(serialize_message(message))
             assert read[0] == stamp
             assert np.array_equal(read[1], [values.get(x, np.nan) for x in names], equal_nan=True)
+
+
+@pytest.mark.parametrize("delay", [0, 1, 2, 3])
+@pytest.mark.parametrize(
+    ("gain", "noise", "tolerance"), [(1.0, 0.0, 0.0), (0.5, 0.0, 1e-9), (1.0, 0.1, 0.5)]
+)
+def test_a_late_report_is_advanced_to_the_input_that_acted(delay, gain, noise, tolerance):
+    pairing = Pairing(stored.read(config_folder() / "pendulum.sddpc").problem)
+    rng, acted, errors = np.random.default_rng(delay), [np.zeros(1)] * 4, []
+    for command in np.cumsum(rng.uniform(-5, 5, (100, 1)), axis=0):
+        errors.append(pairing.estimate(acted[-1 - delay] + rng.normal(0, noise)) - acted[-1])
+        pairing.commanded(command)
+        acted.append(gain * command)
+    assert np.abs(errors[0 if tolerance == 0 else 15 :]).max() <= tolerance
+
+
+@pytest.mark.parametrize(
+    "actuator",
+    [lambda u, x: x + 0.3 * (u - x), lambda u, x: np.clip(u, -3.5, 3.5), lambda u, x: x],
+    ids=["lagging", "saturating", "stuck"],
+)
+def test_a_prompt_report_of_an_actuator_that_does_not_obey_is_believed(actuator):
+    pairing = Pairing(stored.read(config_folder() / "pendulum.sddpc").problem)
+    rng, acted = np.random.default_rng(0), np.zeros(1)
+    for sample, command in enumerate(rng.uniform(-5, 5, (300, 1))):
+        assert pairing.estimate(acted) == acted or sample < 15
+        pairing.commanded(command)
+        acted = actuator(command, acted)

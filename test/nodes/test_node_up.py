@@ -1,9 +1,13 @@
 """`sddpc up` and the demo's nodes, as a user starts and ends them."""
 
 import os
+import shlex
+import shutil
 import signal
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +16,8 @@ from node_commands import SDDPC, children, gone, sddpc, started
 import sddpc_ros
 from sddpc_ros.cli.demo import run_on_nodes
 from sddpc_ros.logs.reference import read_reference
+from sddpc_ros.nodes.bringup import isolation
+from sddpc_ros.nodes.bringup.processes import LAUNCHER
 from sddpc_ros.plants import registry
 from sddpc_ros.report.runs import read_run
 from sddpc_ros.shipped import config_folder
@@ -61,15 +67,50 @@ def test_ctrl_c_sends_the_safe_input_and_leaves_no_process(probe, presses, tmp_p
     assert {marker.ns for marker in markers[-1].markers} >= {"cart", "rod"}
 
 
-def test_the_nodes_end_when_up_is_killed(probe):
-    with started(*SDDPC, "up", PENDULUM) as up:
+def test_the_restart_command_works_as_printed_and_the_nodes_end_when_up_is_killed(probe, tmp_path):
+    with started(*SDDPC, "up", PENDULUM, stderr=subprocess.PIPE, text=True) as up:
         probe.until(
             lambda: probe.said("monitor", 0, "no publisher") and probe.reports["controller"]
         )
         nodes = children(up)
+        next(x for x in nodes if "controller_node" in " ".join(x.cmdline())).kill()
+        while "To start it again" not in (line := up.stderr.readline()):
+            assert line
+        printed = up.stderr.readline()
+        probe.spin(0.1)
+        count, shell = len(probe.reports["controller"]), {"PATH": os.defpath, "ROS_DOMAIN_ID": "7"}
+        shell |= isolation.loopback()
+        with started("sh", "-c", printed, env=shell, cwd=tmp_path):
+            probe.until(lambda: len(probe.reports["controller"]) > count + 1)
         up.kill()
         probe.until(lambda: gone(nodes))
     assert len(nodes) == 2
+    shutil.rmtree(Path(shlex.split(printed.partition("--params-file")[2])[0]).parent)
+    late = subprocess.run(["sh", "-c", printed], env=shell, capture_output=True, text=True)
+    assert late.returncode == 2
+    assert "Traceback" not in late.stderr
+
+
+def test_a_node_ends_with_the_launcher_that_its_environment_names(probe):
+    launcher = (
+        "import os, subprocess, sys; os.environ[sys.argv[1]] = str(os.getpid()); "
+        "subprocess.run([sys.executable, *sys.argv[2:]])"
+    )
+    node = ["-m", "sddpc_ros.nodes.monitor_node", "--ros-args", "-p", f"controller:={PENDULUM}"]
+    with started(sys.executable, "-c", launcher, LAUNCHER, *node) as launch:
+        probe.until(lambda: probe.reports["monitor"])
+        (monitor,) = children(launch)
+        launch.terminate()
+        probe.until(lambda: gone([monitor]))
+
+
+def test_collect_keeps_an_earlier_log_under_a_name_that_it_prints(tmp_path):
+    (tmp_path / "log.csv").write_text("second")
+    (tmp_path / "log.1.csv").write_text("first")
+    done = sddpc("collect", "--plant", "pendulum", "--rows", 20, "-o", tmp_path / "log.csv")
+    assert Path(done["earlier_log"]).read_text() == "second"
+    assert (tmp_path / "log.1.csv").read_text() == "first"
+    assert (tmp_path / "log.csv").read_text().startswith("time")
 
 
 def test_a_plant_of_the_users_own_needs_only_measurement_and_command(probe):

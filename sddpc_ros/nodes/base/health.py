@@ -39,6 +39,13 @@ class Health:
                 self._unlogged.append((level, text))
         self._faults[key] = level, text, math.inf if lasting else now + _SHOWN
 
+    def hold(self, key: str, level: int, text: str) -> None:
+        """A fault that lasts until this is called with no text."""
+        if text:
+            self.flag(key, level, text, lasting=True)
+        else:
+            self.clear(key)
+
     def clear(self, key: str) -> None:
         if self._faults.pop(key, None):
             self.due = 0.0

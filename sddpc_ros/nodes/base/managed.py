@@ -8,22 +8,20 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import rclpy
-from rcl_interfaces.msg import (
-    SetParametersResult,
-)
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from sddpc_ros.errors import InputError
+from sddpc_ros.nodes.base import loop_id
 from sddpc_ros.nodes.base.alarms import Alarm, Alarms
 from sddpc_ros.nodes.base.clock import Clock
 from sddpc_ros.nodes.base.descriptors import descriptor
 from sddpc_ros.nodes.base.health import ERROR, Health
 from sddpc_ros.nodes.base.parameters import COMMON, Table, understand
-from sddpc_ros.nodes.bringup.processes import STOP_SIGNALS
+from sddpc_ros.nodes.bringup.processes import STOP_SIGNALS, end_with_launcher
 
 try:
     from rclpy.experimental import EventsExecutor as Executor
@@ -31,6 +29,8 @@ except ImportError:
     Executor = SingleThreadedExecutor
 
 _LULL_WAIT = 0.05
+_STALL = 0.25
+"""Seconds between two turns of the executor, which sleeps 0.1 s at most, that count as a stall."""
 
 
 class ManagedNode(LifecycleNode):
@@ -51,6 +51,8 @@ class ManagedNode(LifecycleNode):
         self._alarms = Alarms(self.clock)
         self.health = Health(self, self._describe)
         self.declare(self.TABLE)
+        self.loop: str = self.settings["loop"]
+        self._served_at, self._stall = time.monotonic(), (0.0, 0.0)
         self.add_on_set_parameters_callback(self._on_set)
         self._permanent = {*self.publishers, *self.subscriptions, *self.services}
         for service in self.services:
@@ -104,14 +106,32 @@ class ManagedNode(LifecycleNode):
         callback: Callable[[Any], None],
         qos: QoSProfile,
         raw: bool = False,
+        always: bool = False,
     ) -> Any:
-        """Subscribe, with a callback that runs only while the node is active."""
+        """Subscribe. The callback runs only while the node is active, unless `always`.
 
-        def while_active(message: Any) -> None:
-            if self.active:
+        `raw` gives serialised `Signals`, and leaves out those of another loop.
+        """
+
+        def take(message: Any) -> None:
+            if raw and self.loop and loop_id.sender(message) not in ("", self.loop):
+                return
+            if self.active or always:
                 callback(message)
 
-        return self.create_subscription(kind, topic, while_active, qos, raw=raw)
+        return self.create_subscription(kind, topic, take, qos, raw=raw)
+
+    def recent_stall(self) -> float:
+        """Seconds for which this process itself has just stood still; else 0.
+
+        A deadline that passed meanwhile says nothing about any other node.
+        """
+        now = time.monotonic()
+        if now - self._served_at > _STALL:
+            self._stall = now, now - self._served_at
+        self._served_at = now
+        ended, length = self._stall
+        return length if now - ended < 2 * _STALL else 0.0
 
     def alarm(self, callback: Callable[[], None]) -> Alarm:
         return self._alarms.add(callback)
@@ -182,6 +202,7 @@ class ManagedNode(LifecycleNode):
             executor.shutdown()
 
     def _serve(self, executor: Any) -> None:
+        self.recent_stall()
         sleep, alarm = self._alarms.next()
         if sleep <= 0:
             # After a stall, what the alarm waits for may be in the queue already.
@@ -222,18 +243,29 @@ class ManagedNode(LifecycleNode):
 def main(make: Callable[[], ManagedNode]) -> None:
     """Run a node as this process: exit status 0 after a signal, and 2 for bad input."""
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    end_with_launcher()
     # Threads that load or write files must not keep a step waiting for the interpreter.
     sys.setswitchinterval(2e-4)
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        _init()
         node = make()
         node.run()
         node.destroy_node()
-    except (InputError, rclpy_implementation.RCLInvalidROSArgsError) as refusal:
+    except InputError as refusal:
         print(f"Error: {refusal}", file=sys.stderr)
         sys.exit(2)
     finally:
         rclpy.try_shutdown()
+
+
+def _init() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(
+            f"ROS cannot start this node: {error}. Check its arguments. The parameter files of "
+            "`sddpc up` last only as long as it runs."
+        ) from error
 
 
 def _refusing(change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

@@ -56,6 +56,7 @@ SIM_TIME: Table = {"use_sim_time": Parameter(False, "Take the time from /clock."
 COMMON: Table = {
     "controller": Parameter("", "The .sddpc file."),
     "autostart": Parameter(True, "Configure and activate at once, with no lifecycle manager."),
+    "loop": Parameter("", "Names the loop. Its nodes ignore the messages of any other."),
 }
 _SWAPPABLE = Parameter("", "The .sddpc file. Set it to swap in a new verified one.", live=True)
 _FEED: Table = {
@@ -110,6 +111,7 @@ PLANT: Table = {
 BRIDGE: Table = {
     **COMMON,
     "controller": Parameter("", "The .sddpc file, or a problem file."),
+    "command_file": Parameter("", "Keeps the last command, for a bridge that is started again."),
     "timeout": Parameter(
         3.0, "Periods without a command before the safe input.", 2, 10**6, live=True
     ),
@@ -152,9 +154,7 @@ def bridge_table(problem: Problem) -> Table:
         if signal in problem.inputs or signal in problem.tracked:
             written = {
                 "topic": Parameter("", "The topic to publish it on."),
-                "type": Parameter(
-                    "Float64", "Float64, Float64MultiArray, JointState, Twist or TwistStamped."
-                ),
+                "type": Parameter("Float64", "The message type: see docs/hardware.md."),
                 "field": Parameter("", "Such as 0, elbow/effort or linear/x."),
                 **conversion,
             }

@@ -20,7 +20,7 @@ class Tool(ManagedNode):
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
-        given = {key: rig.settings[key] for key in ("use_sim_time", "source_timeout")}
+        given = {key: rig.settings[key] for key in ("use_sim_time", "source_timeout", "loop")}
         overrides = [rclpy.Parameter(key, value=value) for key, value in given.items()]
         super().__init__(namespace=rig.namespace, parameter_overrides=overrides)
 

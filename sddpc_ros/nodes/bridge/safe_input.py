@@ -21,6 +21,7 @@ class SafeInput:
         self.low = np.array([-np.inf if each.min is None else each.min for each in inputs], float)
         self.high = np.array([np.inf if each.max is None else each.max for each in inputs], float)
         self._move = np.array([each.rate or np.inf for each in inputs]) * problem.sample_time
+        self.has_rate = np.isfinite(self._move)
         self._period = problem.sample_time
 
     def step(self, inputs: Floats) -> Floats:
@@ -28,9 +29,14 @@ class SafeInput:
         target = np.where(np.isnan(self.values), inputs, self.values)
         return np.clip(target, inputs - self._move, inputs + self._move)
 
+    def limit_rate(self, inputs: Floats, last: Floats) -> Floats:
+        """The nearest to `inputs` within one period's move of `last`, where that is known."""
+        too_far = np.abs(inputs - last) > self._move * (1 + 1e-9)
+        return np.where(too_far, np.clip(inputs, last - self._move, last + self._move), inputs)
+
     def at_once(self, inputs: Floats) -> Floats:
         """Within the same period: only inputs with no rate limit can move."""
-        return np.where(np.isinf(self._move), self.step(inputs), inputs)
+        return np.where(self.has_rate, inputs, self.step(inputs))
 
     def start(self, command: Floats, applied: Floats) -> Floats:
         """Where a ramp begins: at the last command, or where the plant is if that is nearer."""

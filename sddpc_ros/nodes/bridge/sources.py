@@ -1,7 +1,7 @@
 """Signals read from the rig's own topics, and sampled by the log reader's rule."""
 
-import importlib
 import math
+import statistics
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -14,12 +14,14 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.logs import fields
 from sddpc_ros.logs.timebase.sampling import LiveSampler
 from sddpc_ros.nodes.base.clock import Clock
-from sddpc_ros.nodes.transport.stamps import OTHER_CLOCK
-from sddpc_ros.nodes.transport.wire import any_publisher
+from sddpc_ros.nodes.transport.stamps import OTHER_CLOCK, Interval
+from sddpc_ros.nodes.transport.wire import any_publisher, message_type
 from sddpc_ros.problem.spec import Problem
 
 _PACED = 0.05
 """How nearly a source's period must equal the sample time for its messages to set the pace."""
+_SKEW = 0.02
+"""Seconds by which two clocks may differ unreported, however short the sample time."""
 
 
 class Tap:
@@ -36,8 +38,11 @@ class Tap:
         self.fault = f"{source} is not found"
         self.newest = -math.inf
         """The stamp of the last finite value."""
-        self.value, self.delay = math.nan, math.nan
-        self._gaps: deque[float] = deque(maxlen=25)
+        self.value = math.nan
+        self.ambiguous = ""
+        """Set for good once an index has selected two different names."""
+        self._delays: deque[float] = deque(maxlen=25)
+        self.arrivals = Interval()
         self.interval = math.nan
         """Its own period; NaN until that is known."""
 
@@ -45,9 +50,17 @@ class Tap:
     def paced(self) -> bool:
         return abs(self.interval / self._period - 1) < _PACED
 
-    def take(self, message: Any, stamp: float, now: float) -> None:
+    @property
+    def delay(self) -> float:
+        """The median of our clock at arrival less the message's stamp. Negative: it runs ahead."""
+        return statistics.median(self._delays) if self._delays else math.nan
+
+    def take(self, message: Any, stamp: float, delay: float) -> None:
         """May raise FieldError."""
         value = fields.extract(message, self.path)
+        # Several publishers may share a topic, each with names of its own.
+        if value is None and stamp - self.newest < max(1.0, 3 * self._period, 3 * self.interval):
+            return
         if value is None or not math.isfinite(value):
             lacks = "/".join(self.path) or "data"
             self.fault = (
@@ -57,21 +70,18 @@ class Tap:
         name = fields.name_at(message, self.path)
         self._name_at_place = self._name_at_place or name
         if name != self._name_at_place:
-            self.fault = (
+            self.fault = self.ambiguous = (
                 f"{self.source} was {self._name_at_place} and is now {name}. Select it by its name"
             )
             return
-        self.value, self.delay = self._scale * value + self._offset, now - stamp
+        self.value = self._scale * value + self._offset
+        self._delays.append(delay)
         self.sampler.add(stamp, self.value)
         gap, self.fault = stamp - self.newest, ""
         if gap > 0 or gap < -4 * self._period:
             self.newest = stamp
-        if 0 < gap < math.inf:
-            self._gaps.append(gap)
-            middle = sorted(self._gaps)[
-                len(self._gaps) // 4 : len(self._gaps) - len(self._gaps) // 4
-            ]
-            self.interval = sum(middle) / len(middle)
+        self.arrivals.add(gap)
+        self.interval = self.arrivals.seconds
 
     def sample(self, time: float, timeout: float) -> float:
         """NaN if the source is stale: after `timeout`, or by its own period if that is 0."""
@@ -84,7 +94,7 @@ class Tap:
         self.newest = -math.inf
 
     def complaint(self) -> str:
-        if not self.fault and self.delay > self._period:
+        if not self.fault and self._period < self.delay < OTHER_CLOCK:
             return f"{self.name}: {self.topic} is stamped {self.delay:.3g} s in the past"
         return f"{self.name}: {self.fault or self.topic + ' is silent'}"
 
@@ -111,6 +121,7 @@ class Sources:
             tap(s.name, "source", s.name) for s in (*problem.outputs, *problem.disturbances)
         )
         self.measured = [each for each in measured if each]
+        self._outputs = self.measured[: len(problem.outputs)]
         self.applied = [tap(each.name, "source") for each in problem.inputs]
         self.proposed = [tap(each.name, "proposal") for each in problem.inputs]
         self.taps = [each for each in (*self.measured, *self.applied, *self.proposed) if each]
@@ -152,15 +163,24 @@ class Sources:
                     applied[column] = tap.value
         return applied
 
+    def skew(self) -> float:
+        """Seconds by which the rig's clock is ahead of ours; 0 if that is too little to tell.
+
+        A clock that is behind looks like a slow sensor, so it counts only if all stamps are old.
+        """
+        delays = [tap.delay for tap in self.taps if abs(tap.delay) > 0]
+        least = min(delays, default=0.0)
+        return 0.0 if -max(self._ahead, _SKEW) <= least <= max(self._period, _SKEW) else -least
+
+    def slow_rate(self) -> str:
+        """A complaint if every output comes less often than the sample time asks."""
+        fastest = min(self._outputs, key=lambda tap: tap.arrivals.ratio(self._period))
+        if fastest.arrivals.ratio(self._period) <= 1:
+            return ""
+        return fastest.arrivals.complaint(f"{fastest.topic} comes", self._period)
+
     def _subscribe(self, topic: str, type_name: str) -> None:
-        package, _, name = type_name.replace("/msg/", "/").partition("/")
-        try:
-            kind = getattr(importlib.import_module(f"{package}.msg"), name)
-        except (ImportError, AttributeError) as error:
-            raise InputError(
-                f"{topic} carries {type_name}, which is not installed here. "
-                f"Install {package}, or source its workspace."
-            ) from error
+        kind = message_type(type_name, topic)
         taps = self._by_topic[topic] = []
         self._node.create_subscription(kind, topic, partial(self._take, taps), any_publisher(50))
 
@@ -172,11 +192,12 @@ class Sources:
             for tap in self.taps:
                 tap.reset()
         stamp = fields.stamp(message) or now
-        if not now - OTHER_CLOCK < stamp <= now + self._ahead:
+        delay = now - stamp
+        if not -self._ahead <= delay < OTHER_CLOCK:
             stamp = now
         for tap in taps:
             try:
-                tap.take(message, stamp, now)
+                tap.take(message, stamp, delay)
             except fields.FieldError as error:
                 tap.fault = f"{tap.source}: {error}"
         self._heard()

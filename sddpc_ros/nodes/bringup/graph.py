@@ -2,13 +2,13 @@
 
 import re
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
-from sddpc_ros.nodes.base import parameters
+from sddpc_ros.nodes.base import loop_id, parameters
 from sddpc_ros.nodes.bridge.outlets import outlets
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
 from sddpc_ros.nodes.bringup.parameter_file import ParameterFile
@@ -81,6 +81,9 @@ def loop(
             file.values("bridge", tables["bridge"]),
             f"{params_file or 'params_file'}: bridge",
         )
+    chosen.setdefault("loop", common("loop") or loop_id.new())
+    if plant:
+        chosen["loop"] = loop_id.new(simulation=True)
     if display:
         tables["display"] = parameters.DISPLAY
 
@@ -96,16 +99,22 @@ def launched(
     controller: str | None = None,
     namespace: str | None = None,
     rqt: str | None = None,
+    pushed: str | None = None,
     **arguments: Any,
 ) -> list[NodeSpec]:
-    """The nodes of a launch file, from its arguments. With no plant, those of a real rig."""
+    """The nodes of a launch file, from its arguments. With no plant, those of a real rig.
+
+    A relative `namespace` lies inside the one that an enclosing launch file has `pushed`.
+    """
+    if not (namespace := namespace or "").startswith("/"):
+        namespace = f"{(pushed or '').rstrip('/')}/{namespace}"
     display = _understood("rqt", {"rqt": parameters.Parameter(False, "")}, rqt or False)
     defaults = {"controller": config_folder() / f"{plant}.sddpc"} if plant else {}
     if plant and not arguments.get("params_file"):
         arguments["params_file"] = config_folder() / f"{plant}_nodes.yaml"
     return loop(
         controller,
-        namespace=namespace or "",
+        namespace=namespace,
         bridge=not plant,
         display=display,
         defaults=defaults,
@@ -143,6 +152,14 @@ class Rig:
             own = {"source": f"{topic}/{signal.name}", "scale": 1.0, "offset": 0.0}
             given |= {f"signals.{signal.name}.{key}": value for key, value in own.items()}
         return cls(problem, namespace, settings | given, None)
+
+    def as_a_loop(self) -> "Rig":
+        """For a tool that commands: its bridge is to obey that tool alone."""
+        if self.bridge is None:
+            return self
+        own = {"loop": loop_id.new()}
+        bridge = replace(self.bridge, parameters=self.bridge.parameters | own)
+        return replace(self, settings=self.settings | own, bridge=bridge)
 
 
 def is_stored(path: PathLike) -> bool:

@@ -3,7 +3,7 @@
 import os
 import random
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from sddpc_ros.errors import InputError
@@ -16,6 +16,18 @@ def loopback() -> dict[str, str]:
     if os.environ.get("ROS_DISTRO") == "humble":
         return {"ROS_LOCALHOST_ONLY": "1"}
     return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+
+
+def for_simulation(environment: Mapping[str, str]) -> dict[str, str]:
+    """What to set on top of `environment` for a loop around a simulated plant.
+
+    Sourcing ROS 2 sets the range to SUBNET, so that value shows no wish of the user's. Any other
+    does, and so does SDDPC_SHARE_SIMULATION=1.
+    """
+    chosen = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("OFF", "SYSTEM_DEFAULT")
+    if chosen or environment.get("SDDPC_SHARE_SIMULATION") == "1":
+        return {}
+    return loopback() | {key: "" for key in _WAYS_OUT if key in environment}
 
 
 @contextmanager

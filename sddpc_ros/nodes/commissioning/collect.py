@@ -19,6 +19,8 @@ class Collected(NamedTuple):
     """From 0 to 1, which is enough to train on."""
     fault: str
     """Why it stopped early; empty if it did not, or if Ctrl-C stopped it."""
+    kept: Path | None
+    """The new name of an earlier log."""
 
 
 def collect_live(
@@ -34,7 +36,7 @@ def collect_live(
 
     The bridge runs as a process of its own, so that it sends the safe input if this one dies.
     """
-    rig = graph.Rig.of(problem_file, params_file, namespace)
+    rig = graph.Rig.of(problem_file, params_file, namespace).as_a_loop()
     safe = SafeInput(rig.problem)
     if safe.undeclared:
         raise InputError(
@@ -52,4 +54,4 @@ def collect_live(
         node = run_tool(Collector, rig, log=log, rows=rows, seed=seed, ride=ride)
     if not log:
         raise InputError(f"nothing was recorded: {node.fault}") if node.fault else KeyboardInterrupt
-    return Collected(log.recording(), node.richness, node.fault)
+    return Collected(log.recording(), node.richness, node.fault, log.kept)

@@ -1,6 +1,7 @@
 """Listens to a rig, commands nothing, and says what stands in the way of control."""
 
 import math
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,11 +9,15 @@ from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.nodes.base.tool import PATIENCE, Tool
-from sddpc_ros.nodes.bridge.outlets import TYPES, outlets
+from sddpc_ros.nodes.bridge.outlets import Outlet, outlets
 from sddpc_ros.nodes.bridge.sources import Sources, Tap
+from sddpc_ros.nodes.commissioning.ros2_control import Survey
+from sddpc_ros.nodes.transport.stamps import OTHER_CLOCK, skew_complaint
+from sddpc_ros.nodes.transport.wire import full_name, message_type
 from sddpc_ros.problem.spec import Output
 
 OK, WARNING, FAILED = "ok", "warning", "FAILED"
+_OURS = ("check", "bridge", "display")
 _BEYOND = 0.1
 """The share of the trained range by which a value may lie outside it."""
 
@@ -36,9 +41,19 @@ class Inspection(Tool):
         self._span = max(1.5, 6 * self.rig.problem.sample_time)
         self._end.after(PATIENCE + self._span)
         self._heard = False
+        self._survey, self._give_up = Survey(self), time.monotonic() + PATIENCE + self._span
+        self._outlets, self._refusal = [], ""
+        try:
+            if self.rig.bridge:
+                self._outlets = outlets(self.rig.problem, self.rig.settings)
+        except InputError as refusal:
+            self._refusal = str(refusal)
 
     def _find(self) -> None:
         self._sources.find()
+        for outlet in self._outlets:
+            for listener in self._listeners(self.resolve_topic_name(outlet.topic)):
+                self._survey.ask(full_name(listener))
         self._search.after(0.1)
         if not self._heard and all(tap.newest > -math.inf for tap in self._sources.measured):
             self._heard = True
@@ -46,6 +61,9 @@ class Inspection(Tool):
 
     def _conclude(self) -> None:
         problem, sources = self.rig.problem, self._sources
+        if self._survey.pending and time.monotonic() < self._give_up:
+            self._end.after(0.1)
+            return
         self.finish()
         if self.clock.now() == 0:
             text = "is silent. Start the simulator, or set use_sim_time to false."
@@ -62,20 +80,25 @@ class Inspection(Tool):
                 f"Publish faster, or train with sample_time: {min(rates):.3g}."
             )
             self.findings.append(Finding(FAILED, "rate", text))
+        if skew := sources.skew():
+            level = WARNING if skew < -OTHER_CLOCK else FAILED
+            self.findings.append(Finding(level, "clock", f"{skew_complaint(skew)}."))
         for each, applied in zip(problem.inputs, sources.applied, strict=True):
             self.findings.append(self._input(each.name, applied))
         self.findings += self._commands()
 
     def _measured(self, signal: Any, tap: Tap) -> Finding:
         period, name = self.rig.problem.sample_time, tap.name
+        tap.fault = tap.ambiguous or tap.fault
         if tap.fault or tap.newest == -math.inf:
             return Finding(FAILED, name, self._absence(tap))
         text = f"{tap.value:.4g} {signal.unit}".rstrip() + f" from {tap.topic}"
-        text += f", {1 / tap.interval:.3g} Hz, {1e3 * max(tap.delay, 0):.3g} ms old"
+        delay = tap.delay if 0 < tap.delay < OTHER_CLOCK else 0.0
+        text += f", {1 / tap.interval:.3g} Hz, {1e3 * delay:.3g} ms old"
         low, high = self.region.get(name, (-math.inf, math.inf))
         slack = _BEYOND * (high - low)
         check_units = "Check `scale`, `offset` and the units"
-        if tap.delay > max(period, 0.02):
+        if delay > max(period, 0.02):
             return Finding(FAILED, name, f"{text}: older than a sample. Synchronise the clocks.")
         if math.isnan(tap.sample(self.clock.now(), max(1.0, 3 * period, 3 * tap.interval))):
             return Finding(FAILED, name, f"{tap.topic} has fallen silent. Check its publisher.")
@@ -83,7 +106,9 @@ class Inspection(Tool):
             (signal.min is not None and tap.value < signal.min)
             or (signal.max is not None and tap.value > signal.max)
         ):
-            return Finding(FAILED, name, f"{text}: past its limit. {check_units}, or move the rig.")
+            return Finding(
+                FAILED, name, f"{text}: beyond its limit. {check_units}, or move the rig."
+            )
         if not low - slack <= tap.value <= high + slack:
             cure = f"{check_units}, or record a log there."
             return Finding(FAILED, name, f"{text}: trained on {low:.4g} to {high:.4g}. {cure}")
@@ -115,22 +140,23 @@ class Inspection(Tool):
         return Finding(WARNING, name, text)
 
     def _commands(self) -> Iterator[Finding]:
-        wanted = {"command": "sddpc_ros/msg/Signals"}
-        try:
-            if self.rig.bridge:
-                found = outlets(self.rig.problem, self.rig.settings)
-                wanted = {x.topic: f"{TYPES[x.kind][0]}/msg/{x.kind}" for x in found}
-        except InputError as refusal:
-            yield Finding(FAILED, "commands", str(refusal))
-            return
-        for topic, kind in wanted.items():
-            yield self._command(self.resolve_topic_name(topic), kind)
+        if self._refusal:
+            yield Finding(FAILED, "commands", self._refusal)
+        elif not self.rig.bridge:
+            yield self._command(self.resolve_topic_name("command"), None)
+        for outlet in self._outlets:
+            yield self._command(self.resolve_topic_name(outlet.topic), outlet)
 
-    def _command(self, topic: str, kind: str) -> Finding:
-        ours = ("check", "bridge", "display")
-        listeners = [
-            x for x in self.get_subscriptions_info_by_topic(topic) if x.node_name not in ours
-        ]
+    def _listeners(self, topic: str) -> list[Any]:
+        return [x for x in self.get_subscriptions_info_by_topic(topic) if x.node_name not in _OURS]
+
+    def _command(self, topic: str, outlet: Outlet | None) -> Finding:
+        kind = outlet.type_name if outlet else "sddpc_ros/msg/Signals"
+        listeners, period = self._listeners(topic), self.rig.problem.sample_time
+        try:
+            message_type(kind, topic)
+        except InputError as refusal:
+            return Finding(FAILED, topic, str(refusal))
         if not listeners:
             return Finding(FAILED, topic, "has no subscriber. Start the actuator's driver.")
         for each in listeners:
@@ -140,10 +166,13 @@ class Inspection(Tool):
             if demand := _unmet(each.qos_profile):
                 text = f"the QoS of {each.node_name} asks for {demand}, so it would hear nothing."
                 return Finding(FAILED, topic, f"{text} Give its subscription the default QoS.")
-        others = {x.node_name for x in self.get_publishers_info_by_topic(topic)} - {
-            "monitor",
-            *ours,
-        }
+            if outlet and (fault := self._survey.fault(full_name(each), outlet, period)):
+                return Finding(FAILED, topic, fault)
+        if self._survey.unknown or self._survey.pending:
+            why = self._survey.unknown or "it did not answer."
+            return Finding(WARNING, topic, f"its controller may be inactive: {why}")
+        others = {x.node_name for x in self.get_publishers_info_by_topic(topic)}
+        others -= {"monitor", *_OURS}
         if others:
             return Finding(WARNING, topic, f"{min(others)} publishes here too. Stop it as you arm.")
         return Finding(OK, topic, f"heard by {', '.join(x.node_name for x in listeners)}")

@@ -44,12 +44,16 @@ class Arming:
 
     def arm(self) -> None:
         self.armed = self.commanding = True
-        self._by_parameter, self._asked_until = False, -math.inf
+        self.withdraw()
         self._node.health.clear("stop")
         self._node.get_logger().info("Armed.")
 
-    def stop(self, reason: str, fault: bool = True) -> None:
+    def withdraw(self) -> None:
+        """Drop any request to arm, so that it cannot take effect later, unexpectedly."""
         self._by_parameter, self._asked_until = False, -math.inf
+
+    def stop(self, reason: str, fault: bool = True) -> None:
+        self.withdraw()
         if self.armed:
             self.armed = False
             until = " until monitor/arm is called" if self._node.active else ""

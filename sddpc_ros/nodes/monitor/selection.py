@@ -71,10 +71,11 @@ class Selection:
         if proposal is not None and abs(sum(proposal.tolist())) < 1e300:
             return proposal
         fault = "is late or absent" if proposal is None else "lacks a finite value for an input"
-        cover = (
-            "the backup law drives, to the nearest rest"
+        sender, fallback = (
+            ("controller", "the backup law drives, to the nearest equilibrium")
             if proposals is self._policy
-            else "the policy drives"
+            else ("nmpc", "the policy drives")
         )
-        self._node.health.flag(proposals.topic, ERROR, f"`{proposals.topic}` {fault}: {cover}")
+        text = f"the {sender} node's `{proposals.topic}` {fault}: {fallback}"
+        self._node.health.flag(proposals.topic, ERROR, text)
         return None

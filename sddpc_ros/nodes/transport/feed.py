@@ -9,9 +9,10 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.msg import Signals
-from sddpc_ros.nodes.base.health import WARN
+from sddpc_ros.nodes.base.health import ERROR, WARN
 from sddpc_ros.nodes.base.managed import ManagedNode
-from sddpc_ros.nodes.transport.stamps import Stamps
+from sddpc_ros.nodes.transport.pairing import Pairing
+from sddpc_ros.nodes.transport.stamps import Stamps, skew_complaint
 from sddpc_ros.nodes.transport.wire import SECOND, Reader, any_publisher
 from sddpc_ros.problem.spec import Problem
 
@@ -23,7 +24,7 @@ class Sample:
     measured: Floats
     """Outputs, then disturbances; NaN where one is absent."""
     reported: Floats | None = None
-    """The inputs since the last sample, if `applied` told them."""
+    """The newest report on `applied` since the last sample. It may be about an earlier period."""
     periods: int = 1
     """Since the last sample."""
     arrived: float = 0.0
@@ -53,6 +54,8 @@ class Feed:
         self._reader = Reader([s.name for s in (*problem.outputs, *problem.disturbances)])
         self._applied_reader = Reader([each.name for each in problem.inputs])
         self._stamps = Stamps(self._period, node.settings["max_age"])
+        self._pairing = Pairing(problem)
+        self._reviewed_at = 0.0
         self._jumps_back = node.clock.jumps_back
         self._held: Sample | None = None
         self._hold = node.alarm(self._release)
@@ -67,12 +70,17 @@ class Feed:
         node.listen(Signals, "applied", self._on_applied, any_publisher(), raw=True)
         node.listen(Signals, "measurement", self._on_measurement, any_publisher(4), raw=True)
 
-    def commanded(self, inputs: Floats) -> None:
+    def commanded(self, inputs: Floats, by_this_loop: bool = True) -> None:
         self.inputs = self._command = inputs
+        if by_this_loop:
+            self._pairing.commanded(inputs)
+        else:
+            self._pairing.forget()
 
     def applied(self, sample: Sample | None) -> Floats:
         """The inputs up to this sample; NaN where nothing is known."""
-        return self.inputs if sample is None or sample.reported is None else sample.reported
+        reported = self.inputs if sample is None or sample.reported is None else sample.reported
+        return reported if reported is self._command else self._pairing.estimate(reported)
 
     def fault(self) -> str:
         """What is wrong with the last sample."""
@@ -96,13 +104,15 @@ class Feed:
         return {"age of data (ms)": 1e3 * (self._age + time.monotonic() - self.last.arrived)}
 
     def _on_applied(self, data: bytes) -> None:
-        stamp, values = self._applied_reader.read(data)
-        now = time.monotonic()
-        behind = (self.last.stamp - stamp) / SECOND / self._period if stamp else 0.0
-        if 0.75 < behind < 3 or (behind > 0 and now - self.last.arrived < self._period / 2):
-            # About a period that is over.
-            self._since_applied = 0
-            return
+        values, now = self._applied_reader.read(data)[1], time.monotonic()
+        if (impossible := self._pairing.impossible(values)).any():
+            column = int(impossible.argmax())
+            text = (
+                f"`applied` reports {self._applied_reader.names[column]} = {values[column]:.4g}, "
+                "far outside its range, and is ignored. Check its source, scale and offset"
+            )
+            self._node.health.flag("applied", WARN, text)
+            values = np.where(impossible, self._command, values)
         if not all(map(math.isfinite, values.tolist())):
             known = self.inputs if self._applied is None else self._applied
             values = np.where(np.isfinite(values), values, known)
@@ -127,6 +137,9 @@ class Feed:
         if rewound:
             self._stamps.forget()
         periods = self._stamps.judge(seconds, now, at)
+        if abs(now - self._reviewed_at) > 0.5:
+            self._reviewed_at = now
+            self._review(seconds - now)
         if periods == Stamps.IGNORE:
             if self._stamps.complaint:
                 self._node.health.flag("stamps", WARN, self._stamps.complaint)
@@ -141,6 +154,17 @@ class Feed:
             self._release()
         else:
             self._hold.wall = arrived + min(0.1 * self._period, 0.005)
+
+    def _review(self, ahead: float) -> None:
+        """Report a wrong rate, and stamps that lie `ahead` seconds in the future."""
+        stamps, health = self._stamps, self._node.health
+        if stamps.arrivals.ratio(self._period) == 1:
+            health.clear("rate")
+        else:
+            text = stamps.arrivals.complaint("measurements come", self._period)
+            health.hold("rate", WARN if stamps.thinned else ERROR, text)
+        skewed = ahead > max(self._period, 0.05) and not self._node.clock.simulated
+        health.hold("clock", WARN, skew_complaint(ahead) if skewed else "")
 
     def _retry(self) -> None:
         if self._held and self._complete(self._held):

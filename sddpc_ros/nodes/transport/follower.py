@@ -16,7 +16,7 @@ from sddpc_ros.nodes.transport.feed import Feed, Sample
 from sddpc_ros.nodes.transport.handover import FollowedSwaps, first_file
 from sddpc_ros.nodes.transport.reference_topics import FollowedReference
 from sddpc_ros.nodes.transport.replay import replay, split
-from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout
+from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout, Source
 from sddpc_ros.nodes.transport.stamps import LATE
 from sddpc_ros.nodes.transport.wire import SECOND, Reader, Writer, any_subscriber, latched
 from sddpc_ros.storage.stored import Stored
@@ -53,7 +53,7 @@ class Follower(ManagedNode):
         self._reference = FollowedReference(self, problem, self._try)
         self.feed = Feed(self, problem, self._on_sample)
         self._writer = Writer(self, self.TOPIC, [x.name for x in problem.inputs], any_subscriber())
-        self.create_subscription(Signals, STATE, self._on_row, latched(HISTORY), raw=True)
+        self.listen(Signals, STATE, self._on_row, latched(HISTORY), raw=True, always=True)
 
     def change(self, name: str, value: Any) -> None:
         if name == "controller":
@@ -84,7 +84,7 @@ class Follower(ManagedNode):
             replay(self.engine, self.problem, rows)
         elif not ahead:
             replay(self.engine, self.problem, (row,), reset=False)
-        self.feed.commanded(row.command)
+        self.feed.commanded(row.command, by_this_loop=row.source != Source.NONE)
         self.heard(row)
         self.lull = True
         self._try()
@@ -110,7 +110,7 @@ class Follower(ManagedNode):
             stored, self.engine = swap
             self._horizon = stored.design.horizon.steps
             replay(self.engine, self.problem, self.rows)
-        applied = last.command if sample.reported is None else sample.reported
+        applied = last.command if sample.reported is None else self.feed.applied(sample)
         time = (sample.stamp / SECOND or self.clock.now()) - sample.jump
         if last.number == 0 and last.armed:
             self._repeat(last, time - self.problem.sample_time)

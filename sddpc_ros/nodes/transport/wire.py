@@ -4,6 +4,7 @@ A loop sends the same names in every message, so only the stamp and the values d
 serialised bytes. Reading and writing those in place costs a tenth of rclpy's conversion.
 """
 
+import importlib
 import struct
 import time
 from collections.abc import Sequence
@@ -16,7 +17,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message, serialize_message
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.errors import InputError
 from sddpc_ros.msg import Signals
+from sddpc_ros.nodes.base import loop_id
 
 SECOND = 10**9
 _STAMP = struct.Struct("<iI")
@@ -48,6 +51,27 @@ def stamp_of(message: Any) -> int:
 def stamped(message: Any, stamp: int) -> Any:
     message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, SECOND)
     return message
+
+
+def message_type(name: str, carrier: str = "") -> Any:
+    """The class of a type such as std_msgs/msg/Float64, which the topic `carrier` has."""
+    module, _, kind = name.replace("/", ".").rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), kind)
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"{carrier} carries {name}, which is not installed here. "
+            f"Install {name.partition('/')[0]}, or source its workspace."
+        ) from error
+
+
+def full_name(endpoint: Any) -> str:
+    """Of the node that owns a publisher or a subscription."""
+    return f"{endpoint.node_namespace.rstrip('/')}/{endpoint.node_name}"
+
+
+def publishers_of(node: Node, topic: str) -> str:
+    return ", ".join(sorted(map(full_name, node.get_publishers_info_by_topic(topic))))
 
 
 def flush(publisher: Any) -> None:
@@ -90,14 +114,17 @@ class Reader:
 
 
 class Writer:
-    """Publishes `Signals` with fixed names."""
+    """Publishes `Signals` with fixed names, marked with the node's loop."""
 
     def __init__(self, node: Node, topic: str, names: Sequence[str], qos: QoSProfile) -> None:
         self.publisher = node.create_publisher(Signals, topic, qos)
+        self._frame_id = loop_id.frame_id(getattr(node, "loop", ""))
         self.rename(names)
 
     def rename(self, names: Sequence[str]) -> None:
-        data = serialize_message(Signals(names=list(names), values=[0.0] * len(names)))
+        message = Signals(names=list(names), values=[0.0] * len(names))
+        message.header.frame_id = self._frame_id
+        data = serialize_message(message)
         self._head, self._layout = data[:4], data[_BODY : len(data) - 8 * len(names)]
 
     def write(self, stamp: int, values: Floats) -> None:
