@@ -10,7 +10,7 @@ from sddpc_ros.cli.common import PATH, finish, json_option
 from sddpc_ros.cli.up import namespace_option, params_option
 from sddpc_ros.files import check_output
 from sddpc_ros.nodes.bringup import graph
-from sddpc_ros.nodes.commissioning.rehearsal import Rehearsal
+from sddpc_ros.nodes.commissioning.shadow import Rehearsal
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.training import loading
 

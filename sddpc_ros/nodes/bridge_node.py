@@ -12,10 +12,9 @@ from sddpc_ros.nodes.base import loop_id, managed, parameters
 from sddpc_ros.nodes.base.health import ERROR, WARN, Timing
 from sddpc_ros.nodes.bridge.last_command import LastCommand
 from sddpc_ros.nodes.bridge.outlets import outlets
-from sddpc_ros.nodes.bridge.pace import Pace
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
 from sddpc_ros.nodes.bridge.senders import Sender
-from sddpc_ros.nodes.bridge.sources import Sources
+from sddpc_ros.nodes.bridge.sources import Pace, Sources
 from sddpc_ros.nodes.bringup.graph import problem_in
 from sddpc_ros.nodes.transport.stamps import skew_complaint
 from sddpc_ros.nodes.transport.wire import (

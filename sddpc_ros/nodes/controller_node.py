@@ -5,8 +5,8 @@ from collections import deque
 from sddpc_ros.arrays import Floats
 from sddpc_ros.nodes.base import managed, parameters
 from sddpc_ros.nodes.base.health import WARN
-from sddpc_ros.nodes.monitor.flight import FlightLog
-from sddpc_ros.nodes.monitor.journal import guard_activity
+from sddpc_ros.nodes.monitor.flight_log import FlightLog
+from sddpc_ros.nodes.monitor.reporter import guard_activity
 from sddpc_ros.nodes.transport.follower import Follower
 from sddpc_ros.nodes.transport.rows import HISTORY, Row
 from sddpc_ros.runtime.controller import Controller

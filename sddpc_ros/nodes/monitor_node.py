@@ -10,9 +10,9 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.nodes.base import loop_id, managed, parameters
 from sddpc_ros.nodes.base.health import ERROR, WARN, Timing
 from sddpc_ros.nodes.monitor.arming import Arming
-from sddpc_ros.nodes.monitor.rest import resting_inputs
+from sddpc_ros.nodes.monitor.equilibrium import resting_inputs
+from sddpc_ros.nodes.monitor.safety_filter import Watch
 from sddpc_ros.nodes.monitor.selection import Selection
-from sddpc_ros.nodes.monitor.watch import Watch
 from sddpc_ros.nodes.transport.feed import Feed, Sample
 from sddpc_ros.nodes.transport.proposals import SIMULATED_WAIT
 from sddpc_ros.nodes.transport.rows import Source

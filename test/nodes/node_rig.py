@@ -18,7 +18,7 @@ import sddpc_ros
 from sddpc_ros.msg import Preview, Signals
 from sddpc_ros.nodes.bringup import graph
 from sddpc_ros.nodes.bringup.processes import Processes
-from sddpc_ros.nodes.transport.reference_topics import RELAY
+from sddpc_ros.nodes.transport.references import RELAY
 from sddpc_ros.nodes.transport.rows import STATE, RowLayout, Source
 from sddpc_ros.nodes.transport.wire import SECOND, latched, stamp_of, stamped
 from sddpc_ros.plants.pendulum import Pendulum

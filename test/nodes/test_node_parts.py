@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
-from sddpc_ros.nodes.monitor.rest import resting_inputs
+from sddpc_ros.nodes.monitor.equilibrium import resting_inputs
 from sddpc_ros.nodes.transport.pairing import Pairing
 from sddpc_ros.nodes.transport.stamps import Stamps
 from sddpc_ros.plants.engine import Engine

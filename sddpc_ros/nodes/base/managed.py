@@ -8,7 +8,12 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import rclpy
-from rcl_interfaces.msg import SetParametersResult
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import QoSProfile
@@ -16,11 +21,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.nodes.base import loop_id
-from sddpc_ros.nodes.base.alarms import Alarm, Alarms
-from sddpc_ros.nodes.base.clock import Clock
-from sddpc_ros.nodes.base.descriptors import descriptor
+from sddpc_ros.nodes.base.clock import Alarm, Alarms, Clock
 from sddpc_ros.nodes.base.health import ERROR, Health
-from sddpc_ros.nodes.base.parameters import COMMON, Table, understand
+from sddpc_ros.nodes.base.parameters import COMMON, Parameter, Table, understand
 from sddpc_ros.nodes.bringup.processes import STOP_SIGNALS, end_with_launcher
 
 try:
@@ -279,3 +282,19 @@ def _refusing(change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], A
             return response
 
     return callback
+
+
+def descriptor(parameter: Parameter) -> ParameterDescriptor:
+    described = ParameterDescriptor(
+        description=parameter.description,
+        additional_constraints=" | ".join(parameter.choices),
+        read_only=not parameter.live,
+        dynamic_typing=True,
+    )
+    low, high = parameter.low, parameter.high
+    if type(parameter.default) is float:
+        span = FloatingPointRange(from_value=float(low), to_value=float(high))
+        described.floating_point_range = [span]
+    elif type(parameter.default) is int:
+        described.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
+    return described

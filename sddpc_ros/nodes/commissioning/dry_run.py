@@ -8,12 +8,11 @@ from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.nodes.base.tool import PATIENCE, Tool
-from sddpc_ros.nodes.bridge.pace import Pace
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
-from sddpc_ros.nodes.bridge.sources import Sources
-from sddpc_ros.nodes.commissioning.rehearsal import Rehearsal
-from sddpc_ros.nodes.monitor.rest import resting_inputs
-from sddpc_ros.nodes.transport.reference_topics import FollowedReference
+from sddpc_ros.nodes.bridge.sources import Pace, Sources
+from sddpc_ros.nodes.commissioning.shadow import Rehearsal
+from sddpc_ros.nodes.monitor.equilibrium import resting_inputs
+from sddpc_ros.nodes.transport.references import FollowedReference
 
 
 class DryRun(Tool):

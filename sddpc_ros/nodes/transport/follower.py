@@ -14,9 +14,8 @@ from sddpc_ros.nodes.base.health import ERROR, Timing
 from sddpc_ros.nodes.base.managed import ManagedNode
 from sddpc_ros.nodes.transport.feed import Feed, Sample
 from sddpc_ros.nodes.transport.handover import FollowedSwaps, first_file
-from sddpc_ros.nodes.transport.reference_topics import FollowedReference
-from sddpc_ros.nodes.transport.replay import replay, split
-from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout, Source
+from sddpc_ros.nodes.transport.references import FollowedReference
+from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout, Source, replay, split
 from sddpc_ros.nodes.transport.stamps import LATE
 from sddpc_ros.nodes.transport.wire import SECOND, Reader, Writer, any_subscriber, latched
 from sddpc_ros.storage.stored import Stored

@@ -1,8 +1,8 @@
 """What the monitor saw and did in one sample: the rows of `monitor/state` and of a flight log."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,3 +107,20 @@ def as_run(problem: Problem, rows: Sequence[Row]) -> Run:
         status=np.array([row.status for row in rows]),
         step_seconds=np.array([row.step_seconds for row in rows]),
     )
+
+
+def split(problem: Problem, measured: Floats) -> tuple[Floats, Floats | None]:
+    """Outputs, and disturbances if there are any."""
+    if not problem.disturbances:
+        return measured, None
+    return measured[: len(problem.outputs)], measured[len(problem.outputs) :]
+
+
+def replay(engine: Any, problem: Problem, rows: Iterable[Row], reset: bool = True) -> None:
+    """Let a controller or an NMPC observe the rows, after a `reset` at the first."""
+    for row in rows:
+        outputs, disturbances = split(problem, row.measured)
+        if reset:
+            engine.reset(outputs, row.applied, disturbances)
+            reset = False
+        engine.observe(outputs, row.reference, disturbances, row.applied)

@@ -6,7 +6,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.files import PathLike
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.logs.write import write_table
-from sddpc_ros.nodes.transport.replay import split
+from sddpc_ros.nodes.transport.rows import split
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.status import Status
 

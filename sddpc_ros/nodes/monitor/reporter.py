@@ -9,7 +9,7 @@ import numpy as np
 
 from sddpc_ros.nodes.base.health import ERROR, WARN
 from sddpc_ros.nodes.base.managed import ManagedNode
-from sddpc_ros.nodes.monitor.flight import FlightLog
+from sddpc_ros.nodes.monitor.flight_log import FlightLog
 from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout, Source
 from sddpc_ros.nodes.transport.wire import Writer, any_subscriber, latched
 from sddpc_ros.problem.spec import Problem

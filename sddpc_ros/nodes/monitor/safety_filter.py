@@ -9,12 +9,11 @@ from sddpc_ros.learning.need import Need
 from sddpc_ros.nodes.base.health import ERROR
 from sddpc_ros.nodes.base.managed import ManagedNode
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
-from sddpc_ros.nodes.monitor.journal import Journal
+from sddpc_ros.nodes.monitor.reporter import Journal
 from sddpc_ros.nodes.transport.feed import Sample
 from sddpc_ros.nodes.transport.handover import LedSwaps, first_file
-from sddpc_ros.nodes.transport.reference_topics import KeptReference
-from sddpc_ros.nodes.transport.replay import replay, split
-from sddpc_ros.nodes.transport.rows import Row, Source
+from sddpc_ros.nodes.transport.references import KeptReference
+from sddpc_ros.nodes.transport.rows import Row, Source, replay, split
 from sddpc_ros.nodes.transport.wire import SECOND
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.status import Status
