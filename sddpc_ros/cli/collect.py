@@ -114,9 +114,9 @@ def _conclude(
         low, high = ranges[signal.name]
         lines.append(f"  {signal.name}: {low:.4g} to {high:.4g} {signal.unit}".rstrip())
     lines.append(
-        f"{past.sum():,} samples lay past a limit. The log can still be trained on."
+        f"{past.sum():,} samples violated a limit. The log can still be trained on."
         if past.any()
-        else "No sample lay past a limit."
+        else "No sample violated a limit."
     )
     facts = {"log": output, "rows": len(log), "ranges": ranges, "samples_past_a_limit": past.sum()}
     if fault:

@@ -74,7 +74,7 @@ def command(name: str, output: Path | None, seed: int, as_json: bool) -> None:
     lines = [
         train.verdict(controller.stored),
         f"It ran the simulated {name} for {len(run.time):,} samples {where}: "
-        + (f"{past:,} lay past a limit." if past else "none lay past a limit."),
+        + (f"{past:,} violated a limit." if past else "none violated a limit."),
         f"Open {output / 'report.html'}",
     ]
     facts = train.facts(controller.stored) | {

@@ -10,7 +10,7 @@ from sddpc_ros.cli.common import PATH, finish, json_option
 from sddpc_ros.cli.up import namespace_option, params_option
 from sddpc_ros.files import check_output
 from sddpc_ros.nodes.bringup import graph
-from sddpc_ros.nodes.commissioning.shadow import Rehearsal
+from sddpc_ros.nodes.commissioning.shadow import Shadow
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.training import loading
 
@@ -47,32 +47,32 @@ def command(
     from sddpc_ros.logs.read import read_logs
     from sddpc_ros.logs.reference import read_reference
 
-    rehearsal = Rehearsal(Controller(loading.read_controller(file)))
-    problem = rehearsal.controller.problem
+    shadow = Shadow(Controller(loading.read_controller(file)))
+    problem = shadow.controller.problem
     if output:
         check_output(output, filter(None, (file, *logs, reference, params_file)))
     targets = read_reference(reference, problem) if reference else None
     if logs:
         for recording in read_logs(problem, logs).recordings:
-            rehearsal.follow(recording, targets)
+            shadow.follow(recording, targets)
     else:
         rig = graph.Rig.of(file, params_file, namespace)
         messages.require_ros()
         from sddpc_ros.nodes.base.tool import run_tool
         from sddpc_ros.nodes.commissioning.dry_run import DryRun
 
-        run_tool(DryRun, rig, rehearsal=rehearsal, reference=targets, rows=rows)
-        if not rehearsal:
+        run_tool(DryRun, rig, shadow=shadow, reference=targets, rows=rows)
+        if not shadow:
             raise KeyboardInterrupt
     if output:
-        rehearsal.write(output)
-    _conclude(rehearsal, output, as_json)
+        shadow.write(output)
+    _conclude(shadow, output, as_json)
 
 
-def _conclude(rehearsal: Rehearsal, output: Path | None, as_json: bool) -> None:
-    columns, flagged, inputs = rehearsal.columns(), rehearsal.flagged(), {}
-    lines = [f"In {len(rehearsal):,} samples, with nothing commanded, it would have sent:"]
-    for each in rehearsal.controller.problem.inputs:
+def _conclude(shadow: Shadow, output: Path | None, as_json: bool) -> None:
+    columns, flagged, inputs = shadow.columns(), shadow.flagged(), {}
+    lines = [f"In {len(shadow):,} samples, with nothing commanded, it would have sent:"]
+    for each in shadow.controller.problem.inputs:
         proposed = columns[f"{each.name}_proposed"]
         gap = float(np.sqrt(np.mean((proposed - columns[each.name]) ** 2)))
         inputs[each.name] = {"min": proposed.min(), "max": proposed.max(), "rms_difference": gap}
@@ -80,5 +80,5 @@ def _conclude(rehearsal: Rehearsal, output: Path | None, as_json: bool) -> None:
         lines.append(f"  {each.name}: {span}, {gap:.3g} (rms) from what was applied")
     counts = ", ".join(f"{flag} in {count:,}" for flag, count in flagged.items() if count)
     lines.append(f"Flags: {counts or 'none'}." + (f" Wrote {output}." if output else ""))
-    facts = {"rows": len(rehearsal), "inputs": inputs, "flags": flagged, "output": output}
+    facts = {"rows": len(shadow), "inputs": inputs, "flags": flagged, "output": output}
     finish("\n".join(lines), facts, as_json)

@@ -58,7 +58,7 @@ def command(
     seed: int,
     as_json: bool,
 ) -> None:
-    """Run a controller in closed loop on a simulated plant. Exits with 1 if a limit is passed."""
+    """Run a controller in closed loop on a simulated plant. Exits with 1 on a violation."""
     controller: Any = api.load(file, correction=correction, guard=guard)
     stored = controller.stored
     plant = plant or closed_loop.plant_name(stored)
@@ -99,13 +99,12 @@ def _facts(problem: Problem, run: Run) -> dict[str, Any]:
 def _verdict(problem: Problem, facts: dict[str, Any]) -> str:
     plant, past = facts["plant"], facts["samples_past_a_limit"]
     where = "the learned model" if plant == closed_loop.LEARNED else plant
-    lines = [
-        f"{facts['steps']:,} samples on {where}: {f'{past:,}' if past else 'none'} past a limit."
-    ]
+    count = f"{past:,}" if past else "none"
+    lines = [f"{facts['steps']:,} samples on {where}: {count} violated a limit."]
     for each in problem.tracked:
         error = f"{facts['mean_absolute_error'][each.name]:.3g} {each.unit}".rstrip()
         lines.append(f"  mean distance of {each.name} from its unclipped reference: {error}")
-    lines += [f"  least room to {name}: {room:.3g}" for name, room in facts["least_margin"].items()]
+    lines += [f"  least margin to {name}: {m:.3g}" for name, m in facts["least_margin"].items()]
     lines += [f"  {flag}: {n:,} samples" for flag, n in facts["flagged_samples"].items() if n]
     lines.append(f"  median step: {1e6 * facts['median_step_seconds']:,.0f} µs")
     return "\n".join(lines)

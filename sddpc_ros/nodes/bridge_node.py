@@ -14,7 +14,7 @@ from sddpc_ros.nodes.bridge.last_command import LastCommand
 from sddpc_ros.nodes.bridge.outlets import outlets
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
 from sddpc_ros.nodes.bridge.senders import Sender
-from sddpc_ros.nodes.bridge.sources import Pace, Sources
+from sddpc_ros.nodes.bridge.sources import SampleTrigger, Sources
 from sddpc_ros.nodes.bringup.graph import problem_in
 from sddpc_ros.nodes.transport.stamps import skew_complaint
 from sddpc_ros.nodes.transport.wire import (
@@ -41,14 +41,17 @@ class BridgeNode(managed.ManagedNode):
         self.declare(parameters.bridge_table(problem))
         self._period, self._safe, self._timing = problem.sample_time, SafeInput(problem), Timing()
         self._sources = Sources(self, self.clock, problem, self.settings, self._on_source)
-        self._pace = Pace(self, self._sources.measured, self._period, self._on_sample)
+        self._trigger = SampleTrigger(self, self._sources.measured, self._period, self._on_sample)
         inputs = [each.name for each in problem.inputs]
-        names = [tap.name for tap in self._sources.measured]
+        names = [channel.name for channel in self._sources.measured]
         self._measurements = Writer(self, "measurement", names, any_subscriber())
         self._applied = Writer(self, "applied", inputs, any_subscriber())
-        self._search, self._timeout = self.alarm(self._find), self.alarm(self._on_silence)
-        self._propose = self.alarm(self._pass_proposal)
-        self._review, self._skew = self.alarm(self._on_review), 0.0
+        self._search, self._timeout = (
+            self.add_deadline(self._find),
+            self.add_deadline(self._on_silence),
+        )
+        self._propose = self.add_deadline(self._pass_proposal)
+        self._review, self._skew = self.add_deadline(self._on_review), 0.0
         self._last_command = LastCommand(self.settings["command_file"], len(inputs))
         self._sent = self._last_command.read()
         self._stamp, self._timed_out, self._senders = 0, False, []
@@ -68,7 +71,7 @@ class BridgeNode(managed.ManagedNode):
     def begin(self) -> None:
         self._search.after(0)
         self._review.after(0)
-        self._pace.begin()
+        self._trigger.begin()
         self._resume_by = 0.0
         if self._senders and not np.isnan(self._sent).any():
             self._resume_by = time.monotonic() + _REPORT_WAIT
@@ -83,9 +86,9 @@ class BridgeNode(managed.ManagedNode):
 
     def describe(self) -> tuple[str, dict[str, object]]:
         now, values = self.clock.now(), self._timing.values()
-        for tap in self._sources.measured:
-            values[f"age of data, {tap.name} (ms)"] = 1e3 * tap.sampler.age(now)
-            values[f"rate, {tap.name} (Hz)"] = 1 / tap.interval
+        for channel in self._sources.measured:
+            values[f"age of data, {channel.name} (ms)"] = 1e3 * channel.sampler.age(now)
+            values[f"rate, {channel.name} (Hz)"] = 1 / channel.interval
         return "reading" if np.isnan(self._sent).any() else "reading and commanding", values
 
     def _find(self) -> None:
@@ -102,10 +105,10 @@ class BridgeNode(managed.ManagedNode):
 
     def _on_source(self) -> None:
         if self.active:
-            self._pace.heard()
+            self._trigger.heard()
             if self._propose.at < math.inf and all(
-                tap and tap.newest > self._stamp / SECOND - self._period / 4
-                for tap in self._sources.proposed
+                channel and channel.newest > self._stamp / SECOND - self._period / 4
+                for channel in self._sources.proposed
             ):
                 self._pass_proposal()
 
@@ -113,14 +116,19 @@ class BridgeNode(managed.ManagedNode):
         """Another controller's answer to this sample, or else its latest."""
         self._propose.cancel()
         now, timeout = self.clock.now(), self.settings["source_timeout"]
-        given = [tap.sample(now, timeout) if tap else math.nan for tap in self._sources.proposed]
+        given = [
+            channel.sample(now, timeout) if channel else math.nan
+            for channel in self._sources.proposed
+        ]
         self._proposals.write(self._stamp, np.array(given))
 
     def _on_sample(self, when: float, values: Floats) -> None:
         began = time.monotonic()
-        absent = [tap for tap, x in zip(self._sources.measured, values, strict=True) if x != x]
+        absent = [
+            channel for channel, x in zip(self._sources.measured, values, strict=True) if x != x
+        ]
         if absent:
-            self.health.flag("sources", WARN, "; ".join(tap.complaint() for tap in absent))
+            self.health.flag("sources", WARN, "; ".join(channel.complaint() for channel in absent))
         if len(absent) == len(values):
             return
         self._stamp = round(when * SECOND)
@@ -163,7 +171,9 @@ class BridgeNode(managed.ManagedNode):
         if not (self.active and self._obeys(data)):
             return
         reports = filter(None, self._sources.applied)
-        if time.monotonic() < self._resume_by and any(math.isnan(tap.value) for tap in reports):
+        if time.monotonic() < self._resume_by and any(
+            math.isnan(channel.value) for channel in reports
+        ):
             return
         self._resume()
         stamp, inputs = self._reader.read(data)
@@ -182,7 +192,7 @@ class BridgeNode(managed.ManagedNode):
         self._send(inputs)
         self._timeout.cancel()
         self._timeout.at, self._timed_out = self.clock.steady() + timeout, False
-        self.lull = True
+        self.between_samples = True
         self.health.clear("silence")
 
     def _on_reference(self, data: bytes) -> None:

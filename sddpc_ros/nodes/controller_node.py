@@ -28,7 +28,7 @@ class ControllerNode(Follower):
         super().prepare()
         self._statuses: deque[int] = deque(maxlen=HISTORY)
         self._flight = FlightLog(self, self.problem)
-        self._silence = self.alarm(self._on_silence)
+        self._silence = self.add_deadline(self._on_silence)
 
     def propose(self) -> Floats:
         inputs, status = self.engine.decide()

@@ -37,7 +37,7 @@ class DisplayNode(managed.ManagedNode):
             self.listen(Signals, source, callback, any_publisher(), raw=True)
         self._statuses: dict[str, tuple[float, DiagnosticStatus]] = {}
         self._summary = self.create_publisher(DiagnosticArray, SUMMARY, 10)
-        self._report = self.alarm(self._summarise)
+        self._report = self.add_deadline(self._summarise)
         self.listen(DiagnosticArray, "/diagnostics", self._on_diagnostics, any_publisher(20))
 
     def begin(self) -> None:

@@ -1,4 +1,4 @@
-"""`monitor`: the last gate. It filters every proposal, and alone publishes `command`."""
+"""`monitor`: the last node before the actuator. It alone publishes `command`."""
 
 import math
 import time
@@ -10,8 +10,8 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.nodes.base import loop_id, managed, parameters
 from sddpc_ros.nodes.base.health import ERROR, WARN, Timing
 from sddpc_ros.nodes.monitor.arming import Arming
-from sddpc_ros.nodes.monitor.equilibrium import resting_inputs
-from sddpc_ros.nodes.monitor.safety_filter import Watch
+from sddpc_ros.nodes.monitor.equilibrium import equilibrium_inputs
+from sddpc_ros.nodes.monitor.safety_filter import SafetyFilter
 from sddpc_ros.nodes.monitor.selection import Selection
 from sddpc_ros.nodes.transport.feed import Feed, Sample
 from sddpc_ros.nodes.transport.proposals import SIMULATED_WAIT
@@ -27,15 +27,18 @@ class MonitorNode(managed.ManagedNode):
     TABLE = parameters.MONITOR
 
     def prepare(self) -> None:
-        self._watch = Watch(self)
-        controller = self._watch.controller
+        self._filter = SafetyFilter(self)
+        controller = self._filter.controller
         self._period = controller.sample_time
         self._feed = Feed(self, controller.problem, self._on_sample)
         self._selection = Selection(self, controller.problem, self._on_proposal)
         self._arming = Arming(self, self._period, self._refusal, self._on_stop)
         self._commands = Writer(self, "command", controller.inputs, any_subscriber())
-        self._deadline, self._silence = self.alarm(self._close), self.alarm(self._on_silence)
-        self._survey = self.alarm(self._look_for_conflict)
+        self._deadline, self._silence = (
+            self.add_deadline(self._close),
+            self.add_deadline(self._on_silence),
+        )
+        self._survey = self.add_deadline(self._look_for_conflict)
         self._exclusive = [self.resolve_topic_name("command")]
         """The topics that no other node may publish."""
         if loop_id.is_simulation(self.loop):
@@ -46,7 +49,7 @@ class MonitorNode(managed.ManagedNode):
         """The last one sent; before the first, what the plant is taken to have."""
 
     def begin(self) -> None:
-        self._watch.void, self._sent_at, self._misses = True, -math.inf, 0
+        self._filter.needs_reset, self._sent_at, self._misses = True, -math.inf, 0
         self._due = math.inf
         """When the next sample counts as missing."""
         self._filled = 0
@@ -56,26 +59,26 @@ class MonitorNode(managed.ManagedNode):
     def end(self) -> None:
         self._arming.stop("the monitor was shut down or deactivated", fault=False)
         if self._arming.commanding:
-            self._watch.safe.ramp(self._ramp_start(), self._send, not self.settings["simulated"])
+            self._filter.safe.ramp(self._ramp_start(), self._send, not self.settings["simulated"])
             flush(self._commands.publisher)
         self._arming.commanding = False
         self._feed.commanded(self._command, by_this_loop=False)
-        self._watch.journal.finish()
+        self._filter.reporter.finish()
 
     def change(self, name: str, value: Any) -> None:
         if name == "controller":
-            self._watch.swaps.request(value)
+            self._filter.swaps.request(value)
 
     def describe(self) -> tuple[str, dict[str, object]]:
         state = self._arming.state
-        values = self._timing.values() | self._feed.values() | self._watch.journal.values()
-        values["distance from the trained region"] = self._watch.controller.distance
+        values = self._timing.values() | self._feed.values() | self._filter.reporter.values()
+        values["distance from the trained region"] = self._filter.controller.distance
         why = "" if self._arming.armed else self._refusal()
         return f"{state}: {why}" if why else state, {"state": state, **values}
 
     def _refusal(self) -> str:
-        if not self.active or self._watch.unfit:
-            return self._watch.unfit or "the monitor is inactive. Activate it."
+        if not self.active or self._filter.unfit:
+            return self._filter.unfit or "the monitor is inactive. Activate it."
         if conflict := self._conflict():
             return conflict
         if self.clock.steady() - self._feed.last.at > self._arming.window:
@@ -103,13 +106,12 @@ class MonitorNode(managed.ManagedNode):
     def _on_sample(self, sample: Sample) -> None:
         self._close()
         self._stop_if_stalled()
-        watch = self._watch
         missing = sample.periods - 1 - self._filled if sample.stamp and not sample.jump else 0
         if sample.jump:
-            watch.reference.shift(sample.jump)
+            self._filter.reference.shift(sample.jump)
             self._selection.forget()
-            watch.void |= sample.rewound
-        if missing < 0 and not watch.void:
+            self._filter.needs_reset |= sample.rewound
+        if missing < 0 and not self._filter.needs_reset:
             # Too late: a prediction has stood in for it.
             self._filled = -missing - 1
             self._publish(sample.stamp, self._command)
@@ -122,9 +124,9 @@ class MonitorNode(managed.ManagedNode):
 
     def _skip(self, missing: int) -> None:
         if missing and self._misses + missing >= self.settings["max_missed"]:
-            self._watch.void = True
+            self._filter.needs_reset = True
             self._arming.stop(f"{self._misses + missing} measurements in a row were bad or lost")
-        for _ in range(0 if self._watch.void else min(missing, 100)):
+        for _ in range(0 if self._filter.needs_reset else min(missing, 100)):
             self._observe(None)
             self._record(Source.PROPOSAL if self._arming.armed else self._idle_source())
 
@@ -134,7 +136,7 @@ class MonitorNode(managed.ManagedNode):
         if not self._arming.armed:
             self._rest()
             self._timing.add(sample.arrived, self._period)
-        elif arming or self._watch.journal.number == 0:
+        elif arming or self._filter.reporter.number == 0:
             # The others learn of the arming, or of the reset, only from this sample's row.
             self._release(Source.PROPOSAL, None)
         else:
@@ -145,19 +147,21 @@ class MonitorNode(managed.ManagedNode):
             self._on_proposal()
 
     def _arm_if_wanted(self, sample: Sample) -> bool:
-        watch, simulated = self._watch, self.settings["simulated"]
+        simulated = self.settings["simulated"]
         started = not simulated or (
             self._selection.all_heard() and self._commands.publisher.get_subscription_count() > 0
         )
-        wanted = self._arming.wanted(started) and sample.good and not watch.unfit
+        wanted = self._arming.wanted(started) and sample.good and not self._filter.unfit
         wanted = wanted and not self._conflict()
         if np.isnan(self._feed.applied(sample)).any():
-            watch.void |= wanted
-            if watch.void:
-                self._command = resting_inputs(watch.controller.stored, watch.safe, sample.measured)
+            self._filter.needs_reset |= wanted
+            if self._filter.needs_reset:
+                self._command = equilibrium_inputs(
+                    self._filter.controller.stored, self._filter.safe, sample.measured
+                )
         if wanted:
-            watch.void |= simulated and not self._arming.commanding
-            watch.reference.start(watch.time(sample.stamp), sample.measured)
+            self._filter.needs_reset |= simulated and not self._arming.commanding
+            self._filter.reference.start(self._filter.time(sample.stamp), sample.measured)
             self._selection.forget()
             self._sent_at, self._misses = time.monotonic(), 0
             self._arming.arm()
@@ -170,7 +174,7 @@ class MonitorNode(managed.ManagedNode):
         if not self._arming.commanding or math.isnan(sum(self._command.tolist())):
             self._command = applied
         self._applied = applied
-        if self._watch.observe(sample, applied):
+        if self._filter.observe(sample, applied):
             self._misses = 0
             return
         self._misses += 1
@@ -178,7 +182,7 @@ class MonitorNode(managed.ManagedNode):
         if self._misses < self.settings["max_missed"]:
             self.health.flag("measurement", WARN, f"a sample is ridden out: {why}")
         else:
-            self._watch.void = True
+            self._filter.needs_reset = True
             self.health.flag("measurement", WARN, why)
             self._arming.stop(f"{self._misses} measurements in a row were bad or missing: {why}")
 
@@ -216,22 +220,22 @@ class MonitorNode(managed.ManagedNode):
         allowed = max(self.settings["max_missed"], 2) * self._period
         pause = time.monotonic() - self._sent_at
         if pause > allowed and self._arming.armed and not self.clock.simulated:
-            self._watch.void = True
+            self._filter.needs_reset = True
             self._arming.stop(f"no command went out for {pause:.3g} s")
 
     def _on_stop(self, fault: bool) -> None:
         """A fault is found within a sample, which then sends the safe input itself."""
         self._deadline.cancel()
         was_open, self._open = self._open, None
-        self._watch.journal.save_flight(after_next_row=fault or bool(was_open))
+        self._filter.reporter.save_flight(after_next_row=fault or bool(was_open))
         if was_open:
             self._rest()
         elif not fault:
-            self._send(self._watch.safe.at_once(self._ramp_start()))
+            self._send(self._filter.safe.at_once(self._ramp_start()))
 
     def _release(self, source: Source, proposal: Floats | None) -> None:
-        self._selection.assist = self.settings["nmpc"] == "assist" and self._watch.needs_help()
-        inputs, safe = self._watch.guard(proposal), self._watch.safe
+        self._selection.assist = self.settings["nmpc"] == "assist" and self._filter.needs_help()
+        inputs, safe = self._filter.decide(proposal), self._filter.safe
         if self._applied is not self._command and safe.has_rate.any():
             # The step keeps the rate from the reported input. Keep it from the last command too.
             inputs = safe.limit_rate(safe.limit_rate(inputs, self._command), self._applied)
@@ -241,17 +245,17 @@ class MonitorNode(managed.ManagedNode):
     def _rest(self) -> None:
         self._selection.assist = False
         if self._arming.commanding:
-            self._send(self._watch.safe.step(self._ramp_start()))
+            self._send(self._filter.safe.step(self._ramp_start()))
         self._record(self._idle_source())
 
     def _ramp_start(self) -> Floats:
-        return self._watch.safe.start(self._command, self._feed.applied(None))
+        return self._filter.safe.start(self._command, self._feed.applied(None))
 
     def _idle_source(self) -> Source:
         return Source.SAFE if self._arming.commanding else Source.NONE
 
     def _send(self, inputs: Floats) -> None:
-        self._publish(self._watch.stamp, inputs)
+        self._publish(self._filter.stamp, inputs)
         self._command, self._sent_at = inputs, time.monotonic()
         self._feed.commanded(inputs)
 
@@ -261,7 +265,7 @@ class MonitorNode(managed.ManagedNode):
             self._commands.write(stamp, inputs)
 
     def _record(self, source: Source) -> None:
-        self._watch.record(source, self._command, self._selection.assist)
+        self._filter.record(source, self._command, self._selection.assist)
 
 
 def main() -> None:

@@ -32,7 +32,7 @@ from sddpc_ros.plants.checked import CheckedPlant
 
 _TIMEOUT = 3
 """Periods without a command before the safe input."""
-_KNOCK = 0.05
+_RESTING_PERIOD = 0.05
 """In lockstep, wall seconds between measurements while it rests."""
 
 
@@ -65,7 +65,7 @@ class PlantNode(managed.ManagedNode):
         self._measurements = Writer(self, "measurement", names, any_subscriber())
         self._applied = Writer(self, "applied", inputs, any_subscriber())
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
-        self._tick = self.alarm(self._advance)
+        self._tick = self.add_deadline(self._advance)
         self.listen(Signals, "command", self._on_command, any_publisher(4), raw=True)
         if self._lockstep:
             self._time = self.create_publisher(Clock, "/clock", 1)
@@ -122,7 +122,9 @@ class PlantNode(managed.ManagedNode):
             self._acknowledged, clock = False, Clock()
             clock.clock.sec, clock.clock.nanosec = divmod(self._stamp, SECOND)
             self._time.publish(clock)
-            self._tick.after(2 * max(SIMULATED_WAIT, 2 * self._period) if self._started else _KNOCK)
+            self._tick.after(
+                2 * max(SIMULATED_WAIT, 2 * self._period) if self._started else _RESTING_PERIOD
+            )
         else:
             if now - self._due > self._period / 2:
                 self._due = now

@@ -100,8 +100,8 @@ def test_check_collect_train_dry_run_arm_track_stop(heater, probe, tmp_path):
     assert list((tmp_path / "ros_log").glob("sddpc/flight_*.csv"))
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL], ids=["interrupted", "killed"])
-def test_collect_keeps_its_rows_and_leaves_the_rig_safe(heater, probe, blow):
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["interrupted", "killed"])
+def test_collect_keeps_its_rows_and_leaves_the_rig_safe(heater, probe, how):
     from sddpc_ros.logs.read import read_logs
     from sddpc_ros.problem.file import read_problem
 
@@ -109,8 +109,8 @@ def test_collect_keeps_its_rows_and_leaves_the_rig_safe(heater, probe, blow):
     with started(*SDDPC, *arguments) as collect:
         probe.until(lambda: rows_of(heater.log) > 200)
         bridge = children(collect)
-        collect.send_signal(blow)
-        assert collect.wait(60) == (0 if blow == signal.SIGINT else -blow)
+        collect.send_signal(how)
+        assert collect.wait(60) == (0 if how == signal.SIGINT else -how)
         probe.until(lambda: gone(bridge) and heater.history()[1, -1] == pytest.approx(30))
     recordings = read_logs(read_problem(heater.problem), heater.log).recordings
     assert sum(map(len, recordings)) > 200

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
-from sddpc_ros.nodes.monitor.equilibrium import resting_inputs
+from sddpc_ros.nodes.monitor.equilibrium import equilibrium_inputs
 from sddpc_ros.nodes.transport.pairing import Pairing
 from sddpc_ros.nodes.transport.stamps import Stamps
 from sddpc_ros.plants.engine import Engine
@@ -40,14 +40,14 @@ def test_measurements_that_come_too_often_are_thinned_to_the_sample_time():
 
 def test_unknown_inputs_are_the_safe_ones_unless_the_model_needs_others_to_rest():
     pendulum, engine = (stored.read(config_folder() / f"{x}.sddpc") for x in ("pendulum", "engine"))
-    assert resting_inputs(pendulum, SafeInput(pendulum.problem), np.array([0.1, 0.001])) == [0]
+    assert equilibrium_inputs(pendulum, SafeInput(pendulum.problem), np.array([0.1, 0.001])) == [0]
 
     outputs, inputs = Engine(noise=0.0).reset(np.random.default_rng(0))
     shut = replace(
         engine.problem,
         inputs=(replace(engine.problem.inputs[0], safe=0), *engine.problem.inputs[1:]),
     )
-    guess = resting_inputs(engine, SafeInput(shut), np.array(outputs))
+    guess = equilibrium_inputs(engine, SafeInput(shut), np.array(outputs))
     assert guess[0] == pytest.approx(inputs[0], rel=0.5)
 
 

@@ -61,7 +61,7 @@ class Clock:
 _LONGEST_SLEEP = 0.1
 
 
-class Alarm:
+class Deadline:
     """A callback at a time: `at` on the node's steady clock, or `wall` on the monotonic one."""
 
     def __init__(self, callback: Callable[[], None]) -> None:
@@ -75,30 +75,30 @@ class Alarm:
         self.at = self.wall = math.inf
 
 
-class Alarms:
+class Deadlines:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._alarms: list[Alarm] = []
+        self._deadlines: list[Deadline] = []
 
-    def add(self, callback: Callable[[], None]) -> Alarm:
-        self._alarms.append(Alarm(callback))
-        return self._alarms[-1]
+    def add(self, callback: Callable[[], None]) -> Deadline:
+        self._deadlines.append(Deadline(callback))
+        return self._deadlines[-1]
 
     def cancel(self) -> None:
-        for alarm in self._alarms:
-            alarm.cancel()
+        for deadline in self._deadlines:
+            deadline.cancel()
 
-    def next(self) -> tuple[float, Alarm | None]:
-        """How long to sleep, and the alarm that is then due, if any."""
+    def next(self) -> tuple[float, Deadline | None]:
+        """How long to sleep, and the deadline that is then due, if any."""
         sleep, first, wall = _LONGEST_SLEEP, None, time.monotonic()
         if self._clock.went_back:
             shift, self._clock.went_back = self._clock.went_back, 0.0
-            for alarm in self._alarms:
-                alarm.at -= shift
-        for alarm in self._alarms:
-            left = alarm.wall - wall
-            if alarm.at != math.inf:
-                left = min(left, self._clock.wall_until(alarm.at))
+            for deadline in self._deadlines:
+                deadline.at -= shift
+        for deadline in self._deadlines:
+            left = deadline.wall - wall
+            if deadline.at != math.inf:
+                left = min(left, self._clock.wall_until(deadline.at))
             if left < sleep:
-                sleep, first = left, alarm
+                sleep, first = left, deadline
         return sleep, first

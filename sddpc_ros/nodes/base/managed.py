@@ -21,7 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.nodes.base import loop_id
-from sddpc_ros.nodes.base.clock import Alarm, Alarms, Clock
+from sddpc_ros.nodes.base.clock import Clock, Deadline, Deadlines
 from sddpc_ros.nodes.base.health import ERROR, Health
 from sddpc_ros.nodes.base.parameters import COMMON, Parameter, Table, understand
 from sddpc_ros.nodes.bringup.processes import STOP_SIGNALS, end_with_launcher
@@ -31,13 +31,13 @@ try:
 except ImportError:
     Executor = SingleThreadedExecutor
 
-_LULL_WAIT = 0.05
+_REPORT_DELAY = 0.05
 _STALL = 0.25
 """Seconds between two turns of the executor, which sleeps 0.1 s at most, that count as a stall."""
 
 
 class ManagedNode(LifecycleNode):
-    """Subclasses make their topics and alarms in `prepare`, and act only while `active`."""
+    """Subclasses make their topics and deadlines in `prepare`, and act only while `active`."""
 
     NAME: ClassVar[str]
     TABLE: ClassVar[Table] = COMMON
@@ -47,11 +47,11 @@ class ManagedNode(LifecycleNode):
         self.clock = Clock(self)
         self.settings: dict[str, Any] = {}
         self.configured = self.active = self._finished = False
-        self.lull = False
+        self.between_samples = False
         """A sample has just been answered."""
         self.refusal: InputError | None = None
         self._table: Table = {}
-        self._alarms = Alarms(self.clock)
+        self._deadlines = Deadlines(self.clock)
         self.health = Health(self, self._describe)
         self.declare(self.TABLE)
         self.loop: str = self.settings["loop"]
@@ -136,8 +136,8 @@ class ManagedNode(LifecycleNode):
         ended, length = self._stall
         return length if now - ended < 2 * _STALL else 0.0
 
-    def alarm(self, callback: Callable[[], None]) -> Alarm:
-        return self._alarms.add(callback)
+    def add_deadline(self, callback: Callable[[], None]) -> Deadline:
+        return self._deadlines.add(callback)
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
@@ -164,13 +164,13 @@ class ManagedNode(LifecycleNode):
         if self.active:
             self.active = False
             self.end()
-        self._alarms.cancel()
+        self._deadlines.cancel()
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         self.on_deactivate(state)
         self.configured = False
-        self._alarms = Alarms(self.clock)
+        self._deadlines = Deadlines(self.clock)
         for subscription in set(self.subscriptions) - self._permanent:
             self.destroy_subscription(subscription)
         for publisher in set(self.publishers) - self._permanent:
@@ -206,19 +206,21 @@ class ManagedNode(LifecycleNode):
 
     def _serve(self, executor: Any) -> None:
         self.recent_stall()
-        sleep, alarm = self._alarms.next()
+        sleep, deadline = self._deadlines.next()
         if sleep <= 0:
-            # After a stall, what the alarm waits for may be in the queue already.
+            # After a stall, what the deadline waits for may be in the queue already.
             for _ in range(4):
                 executor.spin_once(timeout_sec=0)
-            sleep, alarm = self._alarms.next()
-            if alarm and sleep <= 0:
-                alarm.cancel()
-                alarm.callback()
+            sleep, deadline = self._deadlines.next()
+            if deadline and sleep <= 0:
+                deadline.cancel()
+                deadline.callback()
             return
-        # A report waits a little for the lull after a sample, where it delays none.
-        until_report = self.health.due - time.monotonic() + (0 if self.lull else _LULL_WAIT)
-        self.lull = False
+        # A report waits a little for the pause after a sample, where it delays none.
+        until_report = (
+            self.health.due - time.monotonic() + (0 if self.between_samples else _REPORT_DELAY)
+        )
+        self.between_samples = False
         if until_report <= 0:
             self.health.publish(self.clock.now())
         else:

@@ -20,13 +20,13 @@ from sddpc_ros.nodes.transport.stamps import OTHER_CLOCK, Interval
 from sddpc_ros.nodes.transport.wire import any_publisher, message_type
 from sddpc_ros.problem.spec import Problem
 
-_PACED = 0.05
-"""How nearly a source's period must equal the sample time for its messages to set the pace."""
+_SAME_RATE = 0.05
+"""How nearly a source's period must equal the sample time for its messages to trigger samples."""
 _SKEW = 0.02
 """Seconds by which two clocks may differ unreported, however short the sample time."""
 
 
-class Tap:
+class Channel:
     """One signal in one topic: signal = scale × field + offset."""
 
     def __init__(
@@ -49,8 +49,8 @@ class Tap:
         """Its own period; NaN until that is known."""
 
     @property
-    def paced(self) -> bool:
-        return abs(self.interval / self._period - 1) < _PACED
+    def at_sample_rate(self) -> bool:
+        return abs(self.interval / self._period - 1) < _SAME_RATE
 
     @property
     def delay(self) -> float:
@@ -102,7 +102,7 @@ class Tap:
 
 
 class Sources:
-    """Finds each tap's topic as it appears, whatever its type, and feeds the tap."""
+    """Finds each channel's topic as it appears, whatever its type, and feeds the channel."""
 
     def __init__(
         self,
@@ -115,30 +115,30 @@ class Sources:
         self._node, self._clock, self._heard = node, clock, heard
         self._period = period = problem.sample_time
 
-        def tap(name: str, key: str, default: str = "") -> Tap | None:
+        def channel(name: str, key: str, default: str = "") -> Channel | None:
             source = settings[f"signals.{name}.{key}"] or default
-            return Tap(name, source, settings, period, bool(default)) if source else None
+            return Channel(name, source, settings, period, bool(default)) if source else None
 
         measured = (
-            tap(s.name, "source", s.name) for s in (*problem.outputs, *problem.disturbances)
+            channel(s.name, "source", s.name) for s in (*problem.outputs, *problem.disturbances)
         )
         self.measured = [each for each in measured if each]
         self._outputs = self.measured[: len(problem.outputs)]
-        self.applied = [tap(each.name, "source") for each in problem.inputs]
-        self.proposed = [tap(each.name, "proposal") for each in problem.inputs]
-        self.taps = [each for each in (*self.measured, *self.applied, *self.proposed) if each]
+        self.applied = [channel(each.name, "source") for each in problem.inputs]
+        self.proposed = [channel(each.name, "proposal") for each in problem.inputs]
+        self.channels = [each for each in (*self.measured, *self.applied, *self.proposed) if each]
         self._ahead = (2.0 if clock.simulated else 0.25) * period
         self._jumps_back = 0
-        self._by_topic: dict[str, list[Tap]] = {}
+        self._by_topic: dict[str, list[Channel]] = {}
 
     def find(self) -> bool:
-        """Subscribe to what has appeared. Return whether every tap has had a value.
+        """Subscribe to what has appeared. Return whether every channel has had a value.
 
         Until it has, a topic with a longer name may yet turn out to be the one that is meant.
         """
         topics = dict(self._node.get_topic_names_and_types())
-        for tap in (each for each in self.taps if each.newest == -math.inf):
-            source = tap.source
+        for channel in (each for each in self.channels if each.newest == -math.inf):
+            source = channel.source
             if not source.startswith("/"):
                 source = f"{self._node.get_namespace().rstrip('/')}/{source}"
             try:
@@ -146,23 +146,25 @@ class Sources:
                 if topic not in self._by_topic:
                     self._subscribe(topic, topics[topic][0])
             except InputError as refusal:
-                tap.fault = str(refusal)
+                channel.fault = str(refusal)
                 continue
-            if topic != tap.topic:
-                if tap.topic:
-                    self._by_topic[tap.topic].remove(tap)
-                self._by_topic[topic].append(tap)
-                tap.topic, tap.path, tap.fault = topic, path, ""
-        return all(tap.newest > -math.inf for tap in self.taps)
+            if topic != channel.topic:
+                if channel.topic:
+                    self._by_topic[channel.topic].remove(channel)
+                self._by_topic[topic].append(channel)
+                channel.topic, channel.path, channel.fault = topic, path, ""
+        return all(channel.newest > -math.inf for channel in self.channels)
 
     def inputs(self, sent: Floats) -> Floats:
         """Those that the rig reports; those `sent`, where it has not reported lately."""
         applied, now = sent.copy(), self._clock.now()
-        for column, tap in enumerate(self.applied):
-            if tap and tap.newest > -math.inf:
-                patience = 3 * (tap.interval if tap.interval > self._period else self._period)
-                if now - tap.newest < patience or math.isnan(applied[column]):
-                    applied[column] = tap.value
+        for column, channel in enumerate(self.applied):
+            if channel and channel.newest > -math.inf:
+                patience = 3 * (
+                    channel.interval if channel.interval > self._period else self._period
+                )
+                if now - channel.newest < patience or math.isnan(applied[column]):
+                    applied[column] = channel.value
         return applied
 
     def skew(self) -> float:
@@ -170,69 +172,71 @@ class Sources:
 
         A clock that is behind looks like a slow sensor, so it counts only if all stamps are old.
         """
-        delays = [tap.delay for tap in self.taps if abs(tap.delay) > 0]
+        delays = [channel.delay for channel in self.channels if abs(channel.delay) > 0]
         least = min(delays, default=0.0)
         return 0.0 if -max(self._ahead, _SKEW) <= least <= max(self._period, _SKEW) else -least
 
     def slow_rate(self) -> str:
         """A complaint if every output comes less often than the sample time asks."""
-        fastest = min(self._outputs, key=lambda tap: tap.arrivals.ratio(self._period))
+        fastest = min(self._outputs, key=lambda channel: channel.arrivals.ratio(self._period))
         if fastest.arrivals.ratio(self._period) <= 1:
             return ""
         return fastest.arrivals.complaint(f"{fastest.topic} comes", self._period)
 
     def _subscribe(self, topic: str, type_name: str) -> None:
         kind = message_type(type_name, topic)
-        taps = self._by_topic[topic] = []
-        self._node.create_subscription(kind, topic, partial(self._take, taps), any_publisher(50))
+        channels = self._by_topic[topic] = []
+        self._node.create_subscription(
+            kind, topic, partial(self._take, channels), any_publisher(50)
+        )
 
-    def _take(self, taps: list[Tap], message: Any) -> None:
+    def _take(self, channels: list[Channel], message: Any) -> None:
         if not (now := self._clock.now()):
             return
         if self._jumps_back != self._clock.jumps_back:
             self._jumps_back = self._clock.jumps_back
-            for tap in self.taps:
-                tap.reset()
+            for channel in self.channels:
+                channel.reset()
         stamp = fields.stamp(message) or now
         delay = now - stamp
         if not -self._ahead <= delay < OTHER_CLOCK:
             stamp = now
-        for tap in taps:
+        for channel in channels:
             try:
-                tap.take(message, stamp, delay)
+                channel.take(message, stamp, delay)
             except fields.FieldError as error:
-                tap.fault = f"{tap.source}: {error}"
+                channel.fault = f"{channel.source}: {error}"
         self._heard()
 
 
-class Pace:
+class SampleTrigger:
     """Calls `take(time, values)` once a period.
 
-    Sources that come at the sample rate set the pace, as a timer beside them would add up to a
+    Sources that come at the sample rate trigger it, as a timer beside them would add up to a
     period of delay. With none such, a timer does.
     """
 
     def __init__(
         self,
         node: ManagedNode,
-        taps: Sequence[Tap],
+        channels: Sequence[Channel],
         period: float,
         take: Callable[[float, Floats], None],
     ) -> None:
-        self._node, self._taps, self._period, self._take = node, taps, period, take
-        self._alarm = node.alarm(self._on_time)
+        self._node, self._channels, self._period, self._take = node, channels, period, take
+        self._deadline = node.add_deadline(self._on_time)
         self._last = -math.inf
         self._jumps_back = 0
 
     def begin(self) -> None:
         self._due = 0.0
-        self._alarm.after(0)
+        self._deadline.after(0)
 
     def heard(self) -> None:
         if self._jumps_back != self._node.clock.jumps_back:
             self._jumps_back, self._last = self._node.clock.jumps_back, -math.inf
             self.begin()
-        stamps = [tap.newest for tap in self._taps if tap.paced]
+        stamps = [channel.newest for channel in self._channels if channel.at_sample_rate]
         if not stamps or min(stamps) == -math.inf:
             return
         clock = self._node.clock
@@ -240,33 +244,33 @@ class Pace:
             self._sample(max(stamps), -math.inf)
             start = max(clock.steady(), self._last) if clock.simulated else clock.steady()
             self._due = start + self._period
-            self._alarm.cancel()
-            self._alarm.at = self._due + self._period / 2
+            self._deadline.cancel()
+            self._deadline.at = self._due + self._period / 2
 
     def _on_time(self) -> None:
         clock, period = self._node.clock, self._period
         now, steady = clock.now(), clock.steady()
         if now == 0:
-            self._alarm.after(0.05)
+            self._deadline.after(0.05)
             return
         if steady - self._due > 2 * period:
             self._due = math.floor(steady / period + 1e-6) * period
-        paced = any(tap.paced for tap in self._taps)
+        paced = any(channel.at_sample_rate for channel in self._channels)
         time = self._due + now - steady
         if paced and abs(time - self._last - period) < period:
             time = self._last + period
         self._sample(time, self._last + period / 2)
         self._due += period
-        self._alarm.at = self._due + paced * period / 2
+        self._deadline.at = self._due + paced * period / 2
 
     def _sample(self, time: float, fresh: float) -> None:
-        """A source that sets the pace, and has nothing stamped after `fresh`, has missed it."""
+        """A source at the sample rate has missed this one if nothing is stamped after `fresh`."""
         timeout = self._node.settings["source_timeout"]
         values = [
             math.nan
-            if tap.paced and not timeout and tap.newest < fresh
-            else tap.sample(time, timeout)
-            for tap in self._taps
+            if channel.at_sample_rate and not timeout and channel.newest < fresh
+            else channel.sample(time, timeout)
+            for channel in self._channels
         ]
         self._last = time
         self._take(time, np.array(values))

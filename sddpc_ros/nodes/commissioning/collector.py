@@ -16,7 +16,7 @@ from sddpc_ros.nodes.transport.wire import Writer, any_subscriber, flush
 from sddpc_ros.simulation.run import margins
 
 _IN_A_ROW = 3
-"""Samples that are bad, missing or past a limit, after which it gives up."""
+"""Samples that are bad, missing or beyond a limit, after which it gives up."""
 _LOOK_FIRST = 5
 """Good samples before anything moves, in which other publishers are discovered."""
 
@@ -37,7 +37,10 @@ class Collector(Tool):
             self._proposals = Proposals(self, problem, "proposal", self._on_proposal)
             tracked = [each.name for each in problem.tracked]
             self._references = Writer(self, "reference", tracked, any_subscriber())
-        self._deadline, self._silence = self.alarm(self._act), self.alarm(self._on_silence)
+        self._deadline, self._silence = (
+            self.add_deadline(self._act),
+            self.add_deadline(self._on_silence),
+        )
         self._silence.after(2 * PATIENCE + (_LOOK_FIRST + 3) * self._period)
         self._excitation: Excitation | None = None
         self._open: Sample | None = None
@@ -111,7 +114,7 @@ class Collector(Tool):
         fault = "" if sample.good else self._feed.fault()
         for name, margin in margins(self._problem, outputs).items():
             if margin < 0:
-                fault = f"the limit {name} is passed by {-margin:.3g}"
+                fault = f"the limit {name} is violated by {-margin:.3g}"
         if self.ride:
             proposal = self._proposals.take(sample, sample.at + self._period / 2)
             self._proposal = self._feed.applied(sample) if proposal is None else proposal

@@ -10,7 +10,7 @@ from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile
 from sddpc_ros.errors import InputError
 from sddpc_ros.nodes.base.tool import PATIENCE, Tool
 from sddpc_ros.nodes.bridge.outlets import Outlet, outlets
-from sddpc_ros.nodes.bridge.sources import Sources, Tap
+from sddpc_ros.nodes.bridge.sources import Channel, Sources
 from sddpc_ros.nodes.commissioning.ros2_control import Survey
 from sddpc_ros.nodes.transport.stamps import OTHER_CLOCK, skew_complaint
 from sddpc_ros.nodes.transport.wire import full_name, message_type
@@ -36,7 +36,7 @@ class Inspection(Tool):
     def prepare(self) -> None:
         self.findings: list[Finding] = []
         self._sources = Sources(self, self.clock, self.rig.problem, self.rig.settings)
-        self._search, self._end = self.alarm(self._find), self.alarm(self._conclude)
+        self._search, self._end = self.add_deadline(self._find), self.add_deadline(self._conclude)
         self._search.after(0)
         self._span = max(1.5, 6 * self.rig.problem.sample_time)
         self._end.after(PATIENCE + self._span)
@@ -55,7 +55,9 @@ class Inspection(Tool):
             for listener in self._listeners(self.resolve_topic_name(outlet.topic)):
                 self._survey.ask(full_name(listener))
         self._search.after(0.1)
-        if not self._heard and all(tap.newest > -math.inf for tap in self._sources.measured):
+        if not self._heard and all(
+            channel.newest > -math.inf for channel in self._sources.measured
+        ):
             self._heard = True
             self._end.after(self._span)
 
@@ -69,11 +71,11 @@ class Inspection(Tool):
             text = "is silent. Start the simulator, or set use_sim_time to false."
             self.findings.append(Finding(FAILED, "/clock", text))
             return
-        for signal, tap in zip(
+        for signal, channel in zip(
             (*problem.outputs, *problem.disturbances), sources.measured, strict=True
         ):
-            self.findings.append(self._measured(signal, tap))
-        rates = [tap.interval for tap in sources.measured[: len(problem.outputs)]]
+            self.findings.append(self._measured(signal, channel))
+        rates = [channel.interval for channel in sources.measured[: len(problem.outputs)]]
         if all(interval > 1.1 * problem.sample_time for interval in rates):
             text = (
                 f"no output comes as often as the sample time of {problem.sample_time:g} s asks. "
@@ -87,52 +89,54 @@ class Inspection(Tool):
             self.findings.append(self._input(each.name, applied))
         self.findings += self._commands()
 
-    def _measured(self, signal: Any, tap: Tap) -> Finding:
-        period, name = self.rig.problem.sample_time, tap.name
-        tap.fault = tap.ambiguous or tap.fault
-        if tap.fault or tap.newest == -math.inf:
-            return Finding(FAILED, name, self._absence(tap))
-        text = f"{tap.value:.4g} {signal.unit}".rstrip() + f" from {tap.topic}"
-        delay = tap.delay if 0 < tap.delay < OTHER_CLOCK else 0.0
-        text += f", {1 / tap.interval:.3g} Hz, {1e3 * delay:.3g} ms old"
+    def _measured(self, signal: Any, channel: Channel) -> Finding:
+        period, name = self.rig.problem.sample_time, channel.name
+        channel.fault = channel.ambiguous or channel.fault
+        if channel.fault or channel.newest == -math.inf:
+            return Finding(FAILED, name, self._absence(channel))
+        text = f"{channel.value:.4g} {signal.unit}".rstrip() + f" from {channel.topic}"
+        delay = channel.delay if 0 < channel.delay < OTHER_CLOCK else 0.0
+        text += f", {1 / channel.interval:.3g} Hz, {1e3 * delay:.3g} ms old"
         low, high = self.region.get(name, (-math.inf, math.inf))
         slack = _BEYOND * (high - low)
         check_units = "Check `scale`, `offset` and the units"
         if delay > max(period, 0.02):
             return Finding(FAILED, name, f"{text}: older than a sample. Synchronise the clocks.")
-        if math.isnan(tap.sample(self.clock.now(), max(1.0, 3 * period, 3 * tap.interval))):
-            return Finding(FAILED, name, f"{tap.topic} has fallen silent. Check its publisher.")
+        if math.isnan(channel.sample(self.clock.now(), max(1.0, 3 * period, 3 * channel.interval))):
+            return Finding(FAILED, name, f"{channel.topic} has fallen silent. Check its publisher.")
         if isinstance(signal, Output) and (
-            (signal.min is not None and tap.value < signal.min)
-            or (signal.max is not None and tap.value > signal.max)
+            (signal.min is not None and channel.value < signal.min)
+            or (signal.max is not None and channel.value > signal.max)
         ):
             return Finding(
                 FAILED, name, f"{text}: beyond its limit. {check_units}, or move the rig."
             )
-        if not low - slack <= tap.value <= high + slack:
+        if not low - slack <= channel.value <= high + slack:
             cure = f"{check_units}, or record a log there."
             return Finding(FAILED, name, f"{text}: trained on {low:.4g} to {high:.4g}. {cure}")
-        if isinstance(signal, Output) and tap.interval > 1.1 * period:
+        if isinstance(signal, Output) and channel.interval > 1.1 * period:
             return Finding(WARNING, name, f"{text}: held between its messages. Publish it faster.")
         return Finding(OK, name, text)
 
-    def _absence(self, tap: Tap) -> str:
-        if not tap.topic:
+    def _absence(self, channel: Channel) -> str:
+        if not channel.topic:
             if self.rig.bridge:
-                return f"{tap.fault} Is its driver running, in this ROS_DOMAIN_ID?"
+                return f"{channel.fault} Is its driver running, in this ROS_DOMAIN_ID?"
             return (
                 f"{self.resolve_topic_name('measurement')} has no publisher. Start the plant, "
                 "check --namespace, or give --params-file with a section for the bridge."
             )
-        if tap.fault:
-            return f"{tap.fault.rstrip('.')}. Check the name in `source`, and the sensor."
-        if not self.count_publishers(tap.topic):
-            return f"{tap.topic} has no publisher. Start its driver."
-        return f"{tap.topic} has a publisher, but nothing comes. Check its driver and the network."
+        if channel.fault:
+            return f"{channel.fault.rstrip('.')}. Check the name in `source`, and the sensor."
+        if not self.count_publishers(channel.topic):
+            return f"{channel.topic} has no publisher. Start its driver."
+        return (
+            f"{channel.topic} has a publisher, but nothing comes. Check its driver and the network."
+        )
 
-    def _input(self, name: str, tap: Tap | None) -> Finding:
-        if tap and tap.newest > -math.inf:
-            return Finding(OK, name, f"{tap.value:.4g} is applied, says {tap.topic}")
+    def _input(self, name: str, channel: Channel | None) -> Finding:
+        if channel and channel.newest > -math.inf:
+            return Finding(OK, name, f"{channel.value:.4g} is applied, says {channel.topic}")
         text = (
             "nothing tells its present value, so arming takes it to be at rest. If something "
             "else drives it, give its `source`, or publish `applied`."

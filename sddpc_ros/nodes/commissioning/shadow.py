@@ -11,7 +11,7 @@ from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.status import Status
 
 
-class Rehearsal:
+class Shadow:
     """Each proposal is for one sample, from the inputs that were really applied before it."""
 
     def __init__(self, controller: Controller) -> None:

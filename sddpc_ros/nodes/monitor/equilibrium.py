@@ -6,17 +6,17 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
 from sddpc_ros.storage.stored import Stored
 
-_DOUBT = 0.1
+_DISAGREEMENT = 0.1
 """The share of an input's range by which the model must disagree with its safe value."""
 
 
-def resting_inputs(stored: Stored, safe: SafeInput, measured: Floats) -> Floats:
-    """The safe inputs, unless the model needs clearly others to rest at `measured`."""
+def equilibrium_inputs(stored: Stored, safe: SafeInput, measured: Floats) -> Floats:
+    """The safe inputs, unless the model needs clearly others for an equilibrium at `measured`."""
     model, count = stored.identified.model, len(stored.problem.outputs)
     inputs = slice(count, count + len(safe.values))
 
     def improved(guess: Floats) -> Floats:
-        """One Newton step towards rest, the smallest in standard units."""
+        """One Newton step towards an equilibrium, the smallest in standard units."""
         signals = model.standardise(np.concatenate((measured[:count], guess, measured[count:])))
         if not (np.abs(signals) < 1e6).all():
             return guess
@@ -29,5 +29,5 @@ def resting_inputs(stored: Stored, safe: SafeInput, measured: Floats) -> Floats:
     for _ in range(4):
         needed = np.clip(improved(needed), safe.low, safe.high)
     assumed = np.where(np.isnan(safe.values), needed, safe.values)
-    differs = np.abs(improved(assumed) - assumed) > _DOUBT * (safe.high - safe.low)
+    differs = np.abs(improved(assumed) - assumed) > _DISAGREEMENT * (safe.high - safe.low)
     return needed if differs.any() else assumed

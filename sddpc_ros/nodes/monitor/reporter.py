@@ -17,7 +17,7 @@ from sddpc_ros.runtime.status import Status
 from sddpc_ros.simulation.run import margins
 
 _FAULTS = (
-    (Status.LIMIT_AT_RISK.value, ERROR, "a limit is passed, or no input can keep it"),
+    (Status.LIMIT_AT_RISK.value, ERROR, "a limit is violated, or no input can keep it"),
     (Status.OUTSIDE_DATA.value, WARN, "outside the trained region: record there, and train again"),
     (Status.DRIFT.value, WARN, "the plant has drifted from its model: update the controller"),
 )
@@ -29,7 +29,7 @@ def guard_activity(statuses: Collection[int]) -> dict[str, object]:
     return {"guard activity (% of recent samples)": 100 * guarded / max(len(statuses), 1)}
 
 
-class Journal:
+class Reporter:
     def __init__(self, node: ManagedNode, problem: Problem) -> None:
         self._node = node
         self._layout = RowLayout(problem)
@@ -45,10 +45,10 @@ class Journal:
         """Take this problem's limits. A margin is affine in one output: sign × output + offset."""
         count = len(problem.outputs)
         at_zero = margins(problem, np.zeros(count))
-        slopes = [m - at_zero[name] for name, m in margins(problem, np.eye(count)).items()]
+        gradients = [m - at_zero[name] for name, m in margins(problem, np.eye(count)).items()]
         self._names = list(at_zero)
-        self._columns = np.array([np.abs(slope).argmax() for slope in slopes], dtype=int)
-        self._signs = np.array([np.sign(slope.sum()) for slope in slopes])
+        self._columns = np.array([np.abs(slope).argmax() for slope in gradients], dtype=int)
+        self._signs = np.array([np.sign(slope.sum()) for slope in gradients])
         self._offsets = np.array(list(at_zero.values()), dtype=float)
         self._distances = np.full(len(self._names), np.nan)
         self._margins.rename(self._names)
@@ -67,7 +67,7 @@ class Journal:
         if not row.status & Status.BAD_MEASUREMENT.value or np.isfinite(self._distances).all():
             self._margins.write(row.stamp, self._distances)
         self.number += 1
-        self._node.lull = True
+        self._node.between_samples = True
         self._backups += row.source == Source.BACKUP
         self._recent.append(row)
         self._flight.rows.append(row)

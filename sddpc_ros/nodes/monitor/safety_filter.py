@@ -9,7 +9,7 @@ from sddpc_ros.learning.need import Need
 from sddpc_ros.nodes.base.health import ERROR
 from sddpc_ros.nodes.base.managed import ManagedNode
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
-from sddpc_ros.nodes.monitor.reporter import Journal
+from sddpc_ros.nodes.monitor.reporter import Reporter
 from sddpc_ros.nodes.transport.feed import Sample
 from sddpc_ros.nodes.transport.handover import LedSwaps, first_file
 from sddpc_ros.nodes.transport.references import KeptReference
@@ -21,18 +21,18 @@ from sddpc_ros.runtime.status import Status
 _BAD = Status.BAD_MEASUREMENT.value
 
 
-class Watch:
-    """For each sample: `observe`, then `guard` if armed, then `record`."""
+class SafetyFilter:
+    """For each sample: `observe`, then `decide` if armed, then `record`."""
 
     def __init__(self, node: ManagedNode) -> None:
         self._node = node
         controller = Controller(first_file(node))
         problem = controller.problem
-        self.journal = Journal(node, problem)
+        self.reporter = Reporter(node, problem)
         self.reference = KeptReference(node, problem)
         self.swaps = LedSwaps(node, problem, Controller, lambda: self.stamp)
         self.stamp, self._need = 0, Need()
-        self.void = True
+        self.needs_reset = True
         """The history no longer tells the state, so the next good sample resets it."""
         self._nothing = np.full(len(problem.outputs) + len(problem.disturbances), np.nan)
         self._use(controller)
@@ -44,15 +44,15 @@ class Watch:
         elif self.stamp:
             self.stamp += round(self.controller.sample_time * SECOND)
         if new := self.swaps.take(self.stamp):
-            replay(new, new.problem, self.journal.history())
+            replay(new, new.problem, self.reporter.history())
             self._use(new)
         controller, complete = self.controller, sample is not None and sample.good
         self._measured, self._applied = sample.measured if sample else self._nothing, applied
         outputs, disturbances = split(controller.problem, self._measured)
-        if self.void and (complete or not self.journal.number):
-            self.void = not complete
+        if self.needs_reset and (complete or not self.reporter.number):
+            self.needs_reset = not complete
             controller.reset(outputs, applied, disturbances)
-            self.journal.restart()
+            self.reporter.restart()
         now = self.time(self.stamp)
         self._target = self.reference.present(now)
         coming = self.reference.table.coming(now, controller.horizon, outputs)
@@ -64,10 +64,10 @@ class Watch:
         return not self._status & _BAD
 
     def needs_help(self) -> bool:
-        """In the mode `assist`, between `observe` and `guard`: whether the NMPC should drive."""
+        """In the mode `assist`, between `observe` and `decide`: whether the NMPC should drive."""
         return self._need.after(self.controller, self._status)
 
-    def guard(self, proposal: Floats | None) -> Floats:
+    def decide(self, proposal: Floats | None) -> Floats:
         """The inputs to apply. NaN asks for a stop, and None for the policy."""
         began = time.perf_counter()
         inputs, status = self.controller.decide(proposal, maybe_own=True)
@@ -78,8 +78,8 @@ class Watch:
     def record(self, source: Source, command: Floats, assist: bool) -> None:
         row = Row(
             self.stamp,
-            self.journal.epoch,
-            self.journal.number,
+            self.reporter.epoch,
+            self.reporter.number,
             source,
             self._status,
             assist,
@@ -91,7 +91,7 @@ class Watch:
             self._target,
             command,
         )
-        self.journal.add(row)
+        self.reporter.add(row)
 
     def time(self, stamp: int) -> float:
         """In seconds; the present for a measurement that bears no stamp."""
@@ -100,7 +100,7 @@ class Watch:
     def _use(self, controller: Controller) -> None:
         settings = self._node.settings
         self.controller, self.safe = controller, SafeInput(controller.problem)
-        self.journal.use(controller.problem)
+        self.reporter.use(controller.problem)
         self.unfit = "" if settings["simulated"] else self.safe.refusal()
         """Why this file must not drive this plant; empty if it may."""
         if not (controller.verified or settings["simulated"] or settings["allow_unverified"]):

@@ -34,7 +34,7 @@ class Sample:
     jump: float = 0.0
     """Seconds by which the stamps have jumped."""
     rewound: bool = False
-    """Simulated time went back, so the history is void."""
+    """Simulated time went back, so the history is of no use."""
 
     @property
     def good(self) -> bool:
@@ -58,7 +58,7 @@ class Feed:
         self._reviewed_at = 0.0
         self._jumps_back = node.clock.jumps_back
         self._held: Sample | None = None
-        self._hold = node.alarm(self._release)
+        self._hold = node.add_deadline(self._release)
         self._applied: Floats | None = None
         self._applied_at = -math.inf
         self._since_applied = math.inf

@@ -85,7 +85,7 @@ class Follower(ManagedNode):
             replay(self.engine, self.problem, (row,), reset=False)
         self.feed.commanded(row.command, by_this_loop=row.source != Source.NONE)
         self.heard(row)
-        self.lull = True
+        self.between_samples = True
         self._try()
 
     def _try(self) -> None:

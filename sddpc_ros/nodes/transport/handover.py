@@ -68,7 +68,7 @@ class _Swaps:
         self._node, self._problem, self._make = node, problem, make
         self._lead = round(max(_LEAD, 3 * problem.sample_time) * SECOND)
         self._job: _Job | None = None
-        self._poll = node.alarm(self._look)
+        self._poll = node.add_deadline(self._look)
         self._path = node.settings["controller"]
 
     def take(self, stamp: int) -> Any:
