@@ -165,7 +165,12 @@ class BridgeNode(managed.ManagedNode):
     def _resume(self) -> None:
         """After a restart, the rig's own report counts for more than what was last sent."""
         if self._resume_by:
-            self._sent, self._resume_by = self._sources.inputs(self._sent), 0.0
+            self._sent, self._resume_by = self._present_inputs(), 0.0
+
+    def _present_inputs(self) -> Floats:
+        """As the rig reports them, where that can be true; else as they were sent."""
+        reported, safe = self._sources.inputs(self._sent), self._safe
+        return np.where(safe.impossible(reported), self._sent, reported.clip(safe.low, safe.high))
 
     def _on_command(self, data: bytes) -> None:
         if not (self.active and self._obeys(data)):
@@ -186,7 +191,7 @@ class BridgeNode(managed.ManagedNode):
         inputs = np.clip(inputs, self._safe.low, self._safe.high)
         if self._safe.has_rate.any():
             # Commands may have been lost, or something else may have moved the actuator.
-            reported = self._sources.inputs(self._sent)
+            reported = self._present_inputs()
             nearer = np.abs(reported - inputs) < np.abs(self._sent - inputs)
             inputs = self._safe.limit_rate(inputs, np.where(nearer, reported, self._sent))
         self._send(inputs)

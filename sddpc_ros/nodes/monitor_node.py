@@ -237,8 +237,10 @@ class MonitorNode(managed.ManagedNode):
         self._selection.assist = self.settings["nmpc"] == "assist" and self._filter.needs_help()
         inputs, safe = self._filter.decide(proposal), self._filter.safe
         if self._applied is not self._command and safe.has_rate.any():
-            # The step keeps the rate from the reported input. Keep it from the last command too.
-            inputs = safe.limit_rate(safe.limit_rate(inputs, self._command), self._applied)
+            # The step keeps the rate from the reported input, which may yet be an old one. Keep it
+            # from the last command too, where one value can do both.
+            both = safe.limit_rate(inputs, self._command)
+            inputs = np.where(safe.limit_rate(both, self._applied) == both, both, inputs)
         self._send(inputs)
         self._record(source)
 

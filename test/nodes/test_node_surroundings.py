@@ -16,6 +16,7 @@ from sddpc_ros.nodes.bringup.processes import Processes
 from sddpc_ros.nodes.transport.rows import Source
 from sddpc_ros.nodes.transport.wire import SECOND, stamp_of, stamped
 
+WITH_FEEDBACK = BRIDGE | {"signals": BRIDGE["signals"] | {"force": {"source": "effort/state"}}}
 MOVE = 20 + 1e-6
 """Newtons in one sample, at a rate of 200."""
 
@@ -66,8 +67,7 @@ def test_another_publisher_is_refused_on_command_and_reported_on_the_actuator(ri
 
 def test_late_feedback_is_paired_with_its_sample_and_impossible_feedback_is_ignored(rig, tmp_path):
     state = rig.probe.node.create_publisher(Float64, "effort/state", 10)
-    bridge = BRIDGE | {"signals": BRIDGE["signals"] | {"force": {"source": "effort/state"}}}
-    rig.start(variant(tmp_path / "rate.sddpc", inputs=force(rate=200.0)), {"bridge": bridge})
+    rig.start(variant(tmp_path / "rate.sddpc", inputs=force(rate=200.0)), {"bridge": WITH_FEEDBACK})
     rig.rest_until(state.get_subscription_count)
     rig.arm().refer(0.8)
     count = len(rig.rows) - 1
@@ -84,13 +84,16 @@ def test_late_feedback_is_paired_with_its_sample_and_impossible_feedback_is_igno
 
 
 def test_a_restarted_bridge_keeps_the_rate(rig, tmp_path):
-    rig.start(variant(tmp_path / "rate.sddpc", inputs=force(rate=200.0, safe=90.0))).arm().run(5)
+    """Even if the rig's report of the input is impossible."""
+    state = rig.probe.node.create_publisher(Float64, "effort/state", 1)
+    file = variant(tmp_path / "rate.sddpc", inputs=force(rate=200.0, safe=90.0))
+    rig.start(file, {"bridge": WITH_FEEDBACK}).arm().run(5)
     rig.signal("bridge", signal.SIGKILL)
     rig.held, count = True, len(rig.commands) - 1
     rig.probe.until(lambda: rig.rows[-1].command[0] == 90, rig.tick, every=0.02)
     assert rig.force < 90 - MOVE
     rig.restart("bridge")
-    rig.rest_until(lambda: rig.force == 90)
+    rig.rest_until(lambda: state.publish(Float64(data=9999.0)) or rig.force == 90)
     assert np.abs(np.diff([message.data[0] for message in rig.commands[count:]])).max() <= MOVE
 
 

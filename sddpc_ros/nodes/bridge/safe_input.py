@@ -8,6 +8,9 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.problem.spec import Problem
 
+REPORT_SLACK = 0.1
+"""The share of its range by which an input that we command may be reported outside it."""
+
 
 class SafeInput:
     """Moves each input to its `safe` value at its `rate`. One with `hold`, or none, stays."""
@@ -30,9 +33,18 @@ class SafeInput:
         return np.clip(target, inputs - self._move, inputs + self._move)
 
     def limit_rate(self, inputs: Floats, last: Floats) -> Floats:
-        """The nearest to `inputs` within one period's move of `last`, where that is known."""
+        """The nearest to `inputs` within one period's move of `last`, where that is known.
+
+        The range comes before the rate.
+        """
         too_far = np.abs(inputs - last) > self._move * (1 + 1e-9)
-        return np.where(too_far, np.clip(inputs, last - self._move, last + self._move), inputs)
+        limited = np.where(too_far, np.clip(inputs, last - self._move, last + self._move), inputs)
+        return np.clip(limited, self.low, self.high)
+
+    def impossible(self, report: Floats, slack: float = REPORT_SLACK) -> np.ndarray:
+        """Which inputs lie outside their range by more than this share of it."""
+        margin = slack * (self.high - self.low)
+        return (report < self.low - margin) | (report > self.high + margin)
 
     def at_once(self, inputs: Floats) -> Floats:
         """Within the same period: only inputs with no rate limit can move."""
@@ -41,7 +53,7 @@ class SafeInput:
     def start(self, command: Floats, applied: Floats) -> Floats:
         """Where a ramp begins: at the last command, or where the plant is if that is nearer."""
         nearer = np.abs(applied - self.values) < np.abs(command - self.values)
-        return np.where(nearer, applied, command)
+        return np.where(nearer, np.clip(applied, self.low, self.high), command)
 
     def ramp(self, inputs: Floats, send: Callable[[Floats], None], paced: bool) -> None:
         """Send every step to the safe input before returning, a period apart if `paced`."""

@@ -17,8 +17,6 @@ _LONGEST_DELAY = 0.06
 """Seconds by which a report may be late, if that is more than three samples."""
 _SAME = 1e-6
 """The share of an input's range within which a report repeats a command, as through a float32."""
-_IMPOSSIBLE = 0.1
-"""The share of its range by which a report may lie outside it."""
 _FORGETTING = 0.98
 _LEAST_MOVES = 4
 _CLEARLY = 0.5
@@ -34,7 +32,7 @@ class Pairing:
     """
 
     def __init__(self, problem: Problem) -> None:
-        safe = SafeInput(problem)
+        self._safe = safe = SafeInput(problem)
         self._low, self._high = safe.low, safe.high
         self._span = np.where(np.isfinite(safe.high - safe.low), safe.high - safe.low, 1.0)
         self._delays = 1 + min(max(math.ceil(_LONGEST_DELAY / problem.sample_time), 3), 64)
@@ -51,9 +49,8 @@ class Pairing:
         """Of Δu Δu, Δu Δr and Δr Δr, for each delay and input."""
 
     def impossible(self, report: Floats) -> np.ndarray:
-        """Which inputs lie well outside their range."""
-        slack = _IMPOSSIBLE * self._span
-        return (report < self._low - slack) | (report > self._high + slack)
+        """Which inputs cannot be true. Whatever drives in our place may use a wider range."""
+        return self._safe.impossible(report) if self._commands else self._safe.impossible(report, 1)
 
     def commanded(self, inputs: Floats) -> None:
         """Once a sample, after `estimate`."""
