@@ -52,7 +52,8 @@ if(NOT SDDPC_MESSAGES_ONLY)
     get_filename_component(folder "${source}" DIRECTORY)
     install(FILES "${source}" DESTINATION "${python_folder}/${folder}")
   endforeach()
-  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+  install(DIRECTORY benchmarks config launch DESTINATION share/${PROJECT_NAME}
+    PATTERN "__pycache__" EXCLUDE)
 
   function(add_python_executable name MODULE)
     set(script "${CMAKE_CURRENT_BINARY_DIR}/executables/${name}")

@@ -67,8 +67,10 @@ class BuildWithShare(build_py):
         super().run()
         share = Path(self.build_lib, "sddpc_ros", "share")
         shutil.rmtree(share, ignore_errors=True)
-        for folder in ("config", "msg"):
-            shutil.copytree(ROOT / folder, share / folder)
+        for folder in ("benchmarks", "config", "msg"):
+            shutil.copytree(
+                ROOT / folder, share / folder, ignore=shutil.ignore_patterns("__pycache__")
+            )
         for file in ("CMakeLists.txt", "package.xml"):
             shutil.copy(ROOT / file, share)
 

@@ -11,7 +11,7 @@ from typing import Any
 import click
 import numpy as np
 
-from sddpc_ros.bench.speed import ours, plants
+from benchmarks.speed import ours, plants
 from sddpc_ros.design.horizon import Terminal
 from sddpc_ros.design.plausible import Candidate
 from sddpc_ros.export.sources import state_bytes

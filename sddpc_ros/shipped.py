@@ -6,7 +6,7 @@ from sddpc_ros.errors import InputError
 
 
 def share_folder() -> Path:
-    """The folder that holds `config/`, `msg/` and `package.xml`."""
+    """The folder that holds `benchmarks/`, `config/`, `msg/` and `package.xml`."""
     package = Path(__file__).resolve().parent
     in_wheel, in_checkout = package / "share", package.parent
     in_workspace = [prefix / "share" / package.name for prefix in package.parents]

@@ -34,7 +34,10 @@ COMMANDS = (
 
 
 @click.group(
-    cls=LazyGroup, names=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+    cls=LazyGroup,
+    names=COMMANDS,
+    pattern="sddpc_ros.cli.{}",
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="sddpc")
 def sddpc() -> None:

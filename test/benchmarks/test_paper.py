@@ -11,9 +11,9 @@ from click.testing import CliRunner
 pytest.importorskip("sklearn")
 
 import sddpc_ros
-from sddpc_ros.bench.paper import controllers, fuel, models, peers
-from sddpc_ros.bench.paper.tables import tables
-from sddpc_ros.cli import bench_paper
+from benchmarks.paper import controllers, fuel, models, peers
+from benchmarks.paper.command import command
+from benchmarks.paper.tables import tables
 from sddpc_ros.errors import InputError
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.logs.recording import Recording
@@ -117,5 +117,5 @@ def test_the_docs_show_the_tables_of_the_stored_results():
 
 def test_a_place_that_cannot_be_written_is_refused_before_the_work(tmp_path):
     (tmp_path / "taken").write_text("")
-    result = CliRunner().invoke(bench_paper.command, ["--quick", "-o", str(tmp_path / "taken")])
+    result = CliRunner().invoke(command, ["--quick", "-o", str(tmp_path / "taken")])
     assert isinstance(result.exception, InputError)

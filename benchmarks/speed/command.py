@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 import click
 
-from sddpc_ros.bench.speed import plants
-from sddpc_ros.bench.speed.measure import PEERS, Measured, measure
+from benchmarks.speed import plants
+from benchmarks.speed.measure import PEERS, Measured, measure
 from sddpc_ros.cli.common import finish, json_option
 from sddpc_ros.codegen.compiler import CompilerError
 from sddpc_ros.errors import InputError

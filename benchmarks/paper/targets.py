@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sddpc_ros.bench.paper import published
-from sddpc_ros.bench.paper.controllers import ONLINE, RCBF
-from sddpc_ros.bench.paper.published import NETWORK, PROCESS, STF
-from sddpc_ros.bench.target import Target
+from benchmarks.paper import published
+from benchmarks.paper.controllers import ONLINE, RCBF
+from benchmarks.paper.published import NETWORK, PROCESS, STF
+from benchmarks.target import Target
 
 _NEAR_NMPC = 0.1
 _LEAST_SPEEDUP = 5.0

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.paper.peers import Fitted
 from sddpc_ros.arrays import Floats
-from sddpc_ros.bench.paper.peers import Fitted
 from sddpc_ros.model.prediction import fit_percent
 
 

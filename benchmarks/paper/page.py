@@ -4,10 +4,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sddpc_ros.bench.paper import published
-from sddpc_ros.bench.paper.measure import Facts, Runs
-from sddpc_ros.bench.paper.tables import tables
-from sddpc_ros.bench.paper.targets import targets
+from benchmarks.paper import published
+from benchmarks.paper.measure import Facts, Runs
+from benchmarks.paper.tables import tables
+from benchmarks.paper.targets import targets
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.report import plots
 from sddpc_ros.report.page import Section, Verdict, render

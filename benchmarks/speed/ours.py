@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.speed import loop
+from benchmarks.speed.loop import Row, Trace
+from benchmarks.speed.plants import Case
 from sddpc_ros.arrays import Floats
-from sddpc_ros.bench.speed import loop
-from sddpc_ros.bench.speed.loop import Row, Trace
-from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.codegen.compiler import compile_library
 from sddpc_ros.export import sources
 from sddpc_ros.runtime.controller import Controller

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from sddpc_ros.bench.paper.sizes import FULL, QUICK
+from benchmarks.paper.sizes import FULL, QUICK
 from sddpc_ros.cli.common import PATH, finish, json_option, plain, seed_option
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import check_output, write_text
@@ -32,10 +32,10 @@ def command(quick: bool, output: Path, seed: int, as_json: bool) -> None:
     """
     if importlib.util.find_spec("sklearn") is None:
         raise InputError("The benchmark needs scikit-learn. Run: pip install 'sddpc_ros[bench]'")
-    from sddpc_ros.bench.paper.measure import measure
-    from sddpc_ros.bench.paper.page import page
-    from sddpc_ros.bench.paper.tables import tables
-    from sddpc_ros.bench.paper.targets import targets
+    from benchmarks.paper.measure import measure
+    from benchmarks.paper.page import page
+    from benchmarks.paper.tables import tables
+    from benchmarks.paper.targets import targets
 
     page_file, facts_file = output / "paper.html", output / "paper.json"
     check_output(page_file)

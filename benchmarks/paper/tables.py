@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sddpc_ros.bench.paper import published
-from sddpc_ros.bench.paper.controllers import GRADE, ONLINE, RCBF
-from sddpc_ros.bench.paper.targets import targets
+from benchmarks.paper import published
+from benchmarks.paper.controllers import GRADE, ONLINE, RCBF
+from benchmarks.paper.targets import targets
 from sddpc_ros.report.run_figures import duration
 
 _COSTS = ("Setting", "Training", "Prediction", "Multiplications", "Paper: fit, time")

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.speed import do_mpc_peers, nmpc, ours, pendulum
+from benchmarks.speed.loop import Row
+from benchmarks.speed.plants import Case
+from benchmarks.target import Target
 from sddpc_ros import progress
-from sddpc_ros.bench.speed import do_mpc_peers, nmpc, ours, pendulum
-from sddpc_ros.bench.speed.loop import Row
-from sddpc_ros.bench.speed.plants import Case
-from sddpc_ros.bench.target import Target
 from sddpc_ros.errors import InputError
 
 PEERS: dict[str, Callable[[Case], list[Row]]] = {

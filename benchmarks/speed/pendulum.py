@@ -10,10 +10,10 @@ import casadi as ca
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from benchmarks.speed import loop, ours
+from benchmarks.speed.loop import Row
+from benchmarks.speed.plants import Case
 from sddpc_ros.arrays import Floats
-from sddpc_ros.bench.speed import loop, ours
-from sddpc_ros.bench.speed.loop import Row
-from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.nmpc.solvers import SOLVERS
 from sddpc_ros.plants.pendulum import Pendulum
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+from benchmarks.speed import loop
+from benchmarks.speed.loop import Row
+from benchmarks.speed.plants import Case
 from sddpc_ros.arrays import Floats
-from sddpc_ros.bench.speed import loop
-from sddpc_ros.bench.speed.loop import Row
-from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.nmpc.reference import ReferenceNmpc
 
 TITLES = {"ipopt": "NMPC, IPOPT", "fatrop": "NMPC, fatrop", "sqp": "NMPC, SQP with DAQP"}

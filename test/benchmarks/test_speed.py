@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 
 import sddpc_ros
-from sddpc_ros.bench.speed import measure, nmpc, ours, plants
+from benchmarks.speed import measure, nmpc, ours, plants
 from sddpc_ros.nmpc import solvers
 from sddpc_ros.nmpc.reference import ReferenceNmpc
+
+
+@pytest.fixture(scope="module")
+def pendulum():
+    return plants.case("pendulum").controller
 
 
 @pytest.mark.parametrize("solver", ["fatrop", "sqp"])

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from benchmarks.speed.plants import Case
 from sddpc_ros.arrays import Floats
-from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.plants.checked import CheckedPlant
 from sddpc_ros.simulation.run import margins
 

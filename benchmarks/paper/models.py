@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.paper import peers, published, scores
+from benchmarks.paper.peers import Fitted, Function
+from benchmarks.paper.sizes import Sizes
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats, Ints
-from sddpc_ros.bench.paper import peers, published, scores
-from sddpc_ros.bench.paper.peers import Fitted, Function
-from sddpc_ros.bench.paper.sizes import Sizes
 from sddpc_ros.collection.collect import collect
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.fit.structure import Structure

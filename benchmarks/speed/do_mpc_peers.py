@@ -15,10 +15,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from benchmarks.speed import loop
+from benchmarks.speed.loop import Row
+from benchmarks.speed.plants import Case
 from sddpc_ros.arrays import Floats
-from sddpc_ros.bench.speed import loop
-from sddpc_ros.bench.speed.loop import Row
-from sddpc_ros.bench.speed.plants import Case
 from sddpc_ros.design.limits import OWN
 from sddpc_ros.design.tuning import EXCESS_WEIGHT
 from sddpc_ros.nmpc import nlp

@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from typing import Any
 
+from benchmarks.paper import controllers, fuel, models, policies, published
+from benchmarks.paper.controllers import ONLINE, RCBF
+from benchmarks.paper.sizes import Sizes
 from sddpc_ros import api, progress
-from sddpc_ros.bench.paper import controllers, fuel, models, policies, published
-from sddpc_ros.bench.paper.controllers import ONLINE, RCBF
-from sddpc_ros.bench.paper.sizes import Sizes
 from sddpc_ros.plants.registry import SHIPPED
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.shipped import config_folder

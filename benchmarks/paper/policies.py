@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.paper import peers, published, scores
+from benchmarks.paper.peers import Fitted
+from benchmarks.paper.sizes import Sizes
 from sddpc_ros import progress
-from sddpc_ros.bench.paper import peers, published, scores
-from sddpc_ros.bench.paper.peers import Fitted
-from sddpc_ros.bench.paper.sizes import Sizes
 from sddpc_ros.stf.fit import fit_stf
 from sddpc_ros.storage.stored import Stored
 from sddpc_ros.training.labels import label
