@@ -6,14 +6,11 @@ The score of a run is Σ 100 (z − r)² + ż² + 10 θ² + θ̇² + 0.01 F², o
 import json
 import time
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import casadi as ca
 import click
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 import sddpc_ros
 from benchmarks.suite import table
@@ -21,7 +18,7 @@ from benchmarks.suite.cache import PLANTS, remembered
 from benchmarks.suite.cases import CASES
 from benchmarks.suite.table import Column
 from benchmarks.suite.training import trained
-from benchmarks.suite.yardstick import IPOPT
+from benchmarks.yardstick import FORCE_WEIGHT, LIMIT, STATE_WEIGHTS, for_pendulum
 from sddpc_ros.arrays import Floats
 from sddpc_ros.collection.collect import collect
 from sddpc_ros.files import write_text
@@ -29,9 +26,6 @@ from sddpc_ros.plants.pendulum import Pendulum
 
 CASE = CASES["pendulum"]
 REFERENCE = np.repeat([[0.4], [-0.4], [0.6]], 100, axis=0)
-STATE_WEIGHTS, FORCE_WEIGHT = np.array([100.0, 1.0, 10.0, 1.0]), 0.01
-LIMIT, TERMINAL_BOUND, HORIZON = 0.5, 0.42, 4
-DECAY, MARGIN = 0.3, 0.01
 SCORED_RUNS = 50
 SCENARIOS = {
     "nominal": {},
@@ -74,10 +68,10 @@ def run(start: Start, seed: int, reference: Floats = REFERENCE, **plant_keys: fl
 
 def score(rows: Floats) -> float:
     errors = rows[:, :4] - REFERENCE * [1, 0, 0, 0]
-    return float(np.sum(errors**2 @ STATE_WEIGHTS + FORCE_WEIGHT * rows[:, 4] ** 2))
+    return float(np.sum(errors**2 @ np.diag(STATE_WEIGHTS) + FORCE_WEIGHT * rows[:, 4] ** 2))
 
 
-def passed_a_limit(rows: Floats) -> bool:
+def violates_a_limit(rows: Floats) -> bool:
     return not (np.abs(rows[:, [0, 2]]) <= LIMIT).all()
 
 
@@ -92,31 +86,13 @@ def product(controller: Any, random_inputs: bool = False) -> Start:
     return start
 
 
-@cache
-def _yardstick_solver(decay: float) -> ca.Function:
-    """Four steps on the true equations, a Riccati terminal cost, and a bound on where it stops.
-
-    The room left to a limit, less `MARGIN`, may shrink by the share `decay` in a step.
-    """
-    a, b, _ = CASE.equations.linearised()
-    terminal = solve_discrete_are(a, b, np.diag(STATE_WEIGHTS), FORCE_WEIGHT)
-    known, forces = ca.SX.sym("known", 5), ca.SX.sym("forces", HORIZON)
-    x, goal, cost, excess = known[:4], ca.vertcat(known[4], 0, 0, 0), 0, []
-    for force in forces.elements():
-        cost += ca.dot(ca.DM(STATE_WEIGHTS), (x - goal) ** 2) + FORCE_WEIGHT * force**2
-        before, x = x[0], CASE.equations.advance(x, force, [])
-        excess.append(ca.fabs(x[0] - (1 - decay) * before) + MARGIN - decay * LIMIT)
-    excess.append(ca.fabs(x[0] - 2 * x[2] + (x[1] - 2 * x[3]) / 2.215) - TERMINAL_BOUND)
-    cost += ca.bilin(ca.DM(terminal), x - goal) + 4e7 * ca.sumsqr(ca.fmax(ca.vertcat(*excess), 0))
-    return ca.nlpsol("yardstick", "ipopt", {"x": forces, "p": known, "f": cost}, IPOPT)
-
-
-def yardstick_score(seed: int, decay: float = DECAY) -> float:
+def yardstick_score(seed: int, decay: float = 0.3) -> float:
     def start(plant: Pendulum, *_: Any) -> Any:
-        solver = _yardstick_solver(decay)
-        return lambda _, r: solver(p=[*plant.state, *r], lbx=-100, ubx=100)["x"].nonzeros()
+        law = for_pendulum(decay)
+        return lambda _, r: law(plant.state, r)
 
-    name, sources = f"pendulum_yardstick_{decay}_{seed}", (*PLANTS, "benchmarks/pendulum.py")
+    name = f"pendulum_yardstick_{decay}_{seed}"
+    sources = (*PLANTS, "benchmarks/pendulum.py", "benchmarks/yardstick.py")
     return score(remembered(name, sources, lambda: run(start, seed)))
 
 
@@ -163,7 +139,7 @@ def measured(controller: Any, runs: int) -> dict[str, float]:
     results: dict[str, float] = {"runs": runs}
     trials = {name: (product(controller), keys) for name, keys in SCENARIOS.items()}
     for name, (start, keys) in (trials | {"random": (product(controller, True), {})}).items():
-        past = sum(passed_a_limit(run(start, seed, **keys)) for seed in range(runs))
+        past = sum(violates_a_limit(run(start, seed, **keys)) for seed in range(runs))
         results[f"past_{name}"] = past
     seeds = range(min(runs, SCORED_RUNS))
     results["score"] = np.mean([score(run(product(controller), seed)) for seed in seeds])

@@ -9,8 +9,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from benchmarks.yardstick import TrueNmpc
 from sddpc_ros.arrays import Floats
-from sddpc_ros.nmpc.solvers import SOLVERS
 from sddpc_ros.plants.engine import RESTING, Engine
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
@@ -72,21 +72,21 @@ def own_equations_nmpc(speeds: Floats, low: Floats, high: Floats) -> Floats:
     """Its speed and fuel rate, one row a sample. It sees the true state, with no noise."""
     plant = Engine()
     state, last = plant.cruise(plant.start_speed)
-    start, before = ca.SX.sym("start", len(state)), ca.SX.sym("before", len(last))
-    wanted, plan = ca.SX.sym("wanted", _STEPS), ca.SX.sym("plan", len(last), _STEPS)
-    x, cost = start.elements(), _MOVE_WEIGHT * ca.sumsqr(ca.diff(ca.horzcat(before, plan), 1, 1))
-    for k in range(_STEPS):
-        x = list(plant.advance(x, plan[:, k].elements(), 0.0, ca))
-        speed, rate = plant.outputs(x, ca)
-        cost += rate + _SPEED_WEIGHT * (speed - wanted[k]) ** 2
-    problem = {"x": ca.vec(plan), "p": ca.vertcat(start, before, wanted), "f": cost}
-    options = SOLVERS["ipopt"][2]["ipopt"] | {"max_iter": 30, "tol": 1e-5}
-    solver = ca.nlpsol("own", "ipopt", problem, {"ipopt": options, "print_time": False})
-    ends = {"lbx": np.tile(low, _STEPS), "ubx": np.tile(high, _STEPS)}
-    ahead, guess, rows = np.pad(speeds, (0, _STEPS), "edge"), np.tile(last, _STEPS), []
+
+    def advance(x: Any, u: Any, _: Any) -> Any:
+        return ca.vertcat(*plant.advance(x.elements(), u.elements(), 0.0, ca))
+
+    def cost(x: list[Any], u: list[Any], wanted: Any) -> Any:
+        total = _MOVE_WEIGHT * ca.sumsqr(ca.diff(ca.horzcat(*u), 1, 1))
+        for k, after in enumerate(x[1:]):
+            speed, rate = plant.outputs(after.elements(), ca)
+            total += rate + _SPEED_WEIGHT * (speed - wanted[k]) ** 2
+        return total
+
+    nmpc = TrueNmpc(advance, cost, _STEPS, _STEPS, (state, last), [low, high])
+    ahead, rows = np.pad(speeds, (0, _STEPS), "edge"), []
     for k in range(len(speeds)):
-        guess = solver(x0=guess, p=[*state, *last, *ahead[k : k + _STEPS]], **ends)["x"].nonzeros()
-        last = guess[: len(last)]
+        last = nmpc.solve(state, last, ahead[k : k + _STEPS])[0].tolist()
         state = plant.advance(state, last, 0.0)
         rows.append(plant.outputs(state))
     return np.array(rows)

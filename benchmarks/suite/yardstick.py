@@ -20,96 +20,69 @@ from benchmarks.suite.cache import PLANTS, remembered
 from benchmarks.suite.case import Case, Simulated
 from benchmarks.suite.cases import case_named
 from benchmarks.suite.loop import Law, run
+from benchmarks.yardstick import TrueNmpc
 from sddpc_ros.arrays import Floats
 
 MOVE_WEIGHT = 0.01
 EXCESS_WEIGHT = 1e6
 """On the cube of the distance past a limit, which is smooth enough for IPOPT."""
-SOURCES = (*PLANTS, *(f"benchmarks/suite/{name}.py" for name in ("yardstick", "scenarios", "loop")))
-IPOPT = {
-    "print_time": False,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-6,
-        "warm_start_init_point": "yes",
-        "mu_init": 1e-5,
-        "max_iter": 300,
-    },
-}
+SOURCES = (
+    *PLANTS,
+    "benchmarks/yardstick.py",
+    *(f"benchmarks/suite/{name}.py" for name in ("yardstick", "scenarios", "loop")),
+)
 
 
 class Yardstick:
-    """A `loop.Driver`. Its variables are, at each step, the acting inputs and the next state."""
+    """A `loop.Driver`. Its inputs are those that act, from the rest and over their spread.
+
+    Its parameters are the load, the disturbances and the reference.
+    """
 
     def __init__(self, case: Case) -> None:
-        self._case, log = case, case.log()
+        self._case, truth, log = case, case.equations, case.log()
         self._spread, self._reach = log.outputs.std(axis=0), log.inputs.std(axis=0)
         self._weights = np.array([each.weight for each in case.problem.tracked])
-        self._solver, self._gaps = self._build()
+        count, known = len(truth.inputs), len(truth.inputs) + len(truth.disturbances)
+        rates = np.array([each.rate or np.inf for each in case.problem.inputs])
+        self._nmpc = TrueNmpc(
+            lambda x, u, p: truth.advance(
+                x, truth.inputs + self._reach * u + p[:count, 0], p[count:known, 0]
+            ),
+            lambda x, u, p: self._cost(x, u, p[known:, 0]),
+            case.horizon,
+            known + len(case.tracked),
+            (truth.state, np.zeros(count)),
+            (case.input_range - truth.inputs) / self._reach,
+            rates * case.problem.sample_time / self._reach,
+        )
 
     def __call__(self, plant: Simulated, outputs: Floats, inputs: Floats) -> Law:
         case, truth = self._case, self._case.equations
-        count, delays = len(inputs), truth.delays
-        bounds = np.full((2, case.horizon, count + len(truth.state)), [[[-np.inf]], [[np.inf]]])
-        bounds[:, :, :count] = ((case.input_range - truth.inputs) / self._reach)[:, None]
-        guess = {"x0": 0, "lam_x0": 0, "lam_g0": 0}
+        delayed = truth.delays, range(len(inputs))
+        self._nmpc.reset()
 
-        def law(sample: int, _: Floats, reference: Floats, __: Floats | None) -> Floats:
+        def law(_: int, __: Floats, reference: Floats, ___: Floats | None) -> Floats:
             past = (plant.past_inputs - truth.inputs) / self._reach
-            for j, delay in enumerate(delays):
-                bounds[:, :delay, j] = past[:delay, j][::-1]
-            known = (plant.state, past[delays, range(count)], plant.present_load)
+            for j, delay in enumerate(truth.delays):
+                self._nmpc.commit(j, past[:delay, j][::-1])
             target = np.clip(reference, *case.limits[:, case.tracked])
-            found = self._solver(
-                **guess,
-                p=np.concatenate([*known, plant.disturbances, target]),
-                lbx=bounds[0].ravel(),
-                ubx=bounds[1].ravel(),
-                lbg=-self._gaps,
-                ubg=self._gaps,
-            )
-            if not self._solver.stats()["success"]:
-                raise RuntimeError(f"{case.name}: the yardstick failed at sample {sample}")
-            for key in ("x", "lam_x", "lam_g"):
-                rows = found[key].full().reshape(case.horizon, -1)
-                guess[f"{key}0"] = np.vstack([rows[1:], rows[-1:]]).ravel()
-            plan = found["x"].full().reshape(case.horizon, -1)
-            return truth.inputs + self._reach * plan[delays, range(count)]
+            known = np.concatenate([plant.present_load, plant.disturbances, target])
+            plan = self._nmpc.solve(plant.state, past[delayed], known)
+            return truth.inputs + self._reach * plan[delayed]
 
         return law
 
-    def _build(self) -> tuple[ca.Function, Floats]:
-        case, truth = self._case, self._case.equations
-        count = len(truth.inputs)
-        sizes = (len(truth.state), count, count, len(truth.disturbances), len(case.tracked))
-        parameters = [ca.SX.sym("p", size) for size in sizes]
-        state, before, load, disturbances, target = parameters
-        variables = ca.SX.sym("w", count + len(truth.state), case.horizon)
-        rates = np.array([each.rate or np.inf for each in case.problem.inputs])
-        moves = rates * case.problem.sample_time / self._reach
-        rated = np.flatnonzero(np.isfinite(moves)).tolist()
+    def _cost(self, x: list[ca.SX], u: list[ca.SX], target: ca.SX) -> ca.SX:
+        case, cost = self._case, 0
         low, high = np.clip(case.limits, -1e30, 1e30)
-        cost, rows = 0, []
-        for step in ca.horzsplit(variables):
-            inputs, after = step[:count], truth.state + step[count:]
-            acting = truth.inputs + self._reach * inputs + load
-            move, outputs = inputs - before, truth.output(after)
-            rows += [after - truth.advance(state, acting, disturbances), *(move[j] for j in rated)]
+        for state, before, inputs in zip(x[1:], u, u[1:], strict=False):
+            outputs, move = case.equations.output(state), inputs - before
             error = (outputs[case.tracked] - target) / self._spread[case.tracked]
             excess = ca.fmax(0, ca.fmax(outputs - high, low - outputs)) / self._spread
             cost += ca.sumsqr(np.sqrt(self._weights) * error) + MOVE_WEIGHT * ca.sumsqr(move)
             cost += EXCESS_WEIGHT * ca.sum1(excess**3)
-            motion, state, before = after - state, after, inputs
-        cost += ca.bilin(ca.DM(self._terminal()), ca.vertcat(motion, error))
-        problem = {
-            "x": ca.vec(variables),
-            "p": ca.vertcat(*parameters),
-            "f": cost,
-            "g": ca.vertcat(*rows),
-        }
-        gaps = np.tile(np.append(np.zeros(len(truth.state)), moves[rated]), case.horizon)
-        return ca.nlpsol("yardstick", "ipopt", problem, IPOPT), gaps
+        return cost + ca.bilin(ca.DM(self._terminal()), ca.vertcat(x[-1] - x[-2], error))
 
     def _terminal(self) -> Floats:
         """The cost to go from (the state's last change, the error), linearised at the rest."""
