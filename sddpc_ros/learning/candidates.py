@@ -10,7 +10,7 @@ from sddpc_ros.identification.refit import refit
 from sddpc_ros.identification.streaming import StreamingModel
 from sddpc_ros.learning import episode, scaling
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.judge import Comparison, Judge, last_part, warm_up
+from sddpc_ros.learning.validation import Comparison, Judge, last_part, warm_up
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.narx import Model
 from sddpc_ros.stf.streaming import Options

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.learning import episode, judge, update
+from sddpc_ros.learning import episode, update, validation
 from sddpc_ros.learning.memory import PIECE, Memory
 from sddpc_ros.learning.versions import Versions, digest
 from sddpc_ros.runtime.status import Status
@@ -113,7 +113,7 @@ class Learner:
             return None
         age = self.samples - self._started
         self._check_at = self.samples + max(PIECE, age // 2) if age < _PROBATION else math.inf
-        first = self._started - judge.warm_up(self.stored.identified.model)
+        first = self._started - validation.warm_up(self.stored.identified.model)
         return self._roll_back(episode.between(self._memory.recent(), first, np.inf))
 
     def _roll_back(self, episodes: list[episode.Episode]) -> Stored | None:
@@ -160,9 +160,9 @@ class Learner:
     def _onset(self) -> int:
         """Where the samples of the changed plant, or of the new region, begin."""
         recent = self._memory.recent()
-        lead = judge.warm_up(self.stored.identified.model)
+        lead = validation.warm_up(self.stored.identified.model)
         if self._drift:
-            return (judge.onset(self.stored, recent) or self._started) - lead
+            return (validation.onset(self.stored, recent) or self._started) - lead
         firsts = [each.start + int(each.foreign.argmax()) for each in recent if each.foreign.any()]
         return min(firsts, default=self.samples) - lead - PIECE
 

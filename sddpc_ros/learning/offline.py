@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.learning import episode, judge
+from sddpc_ros.learning import episode, validation
 from sddpc_ros.learning.episode import Episode
 from sddpc_ros.learning.update import Outcome, is_foreign, update
 from sddpc_ros.logs.recording import Recording
@@ -27,11 +27,11 @@ def update_from_logs(
     first = end - _MOST_ROWS
     if drift_at is not None:
         suspect = episode.between(episodes, drift_at - _MOST_ROWS, end)
-        onset = judge.onset(stored, suspect)
+        onset = validation.onset(stored, suspect)
         if onset is not None and onset <= drift_at:
-            first = max(first, onset - judge.warm_up(model))
+            first = max(first, onset - validation.warm_up(model))
     episodes = episode.between(episodes, first, end)
-    if (usable := len(judge.Judge(stored, episodes).numbers)) < _FEWEST_SCORED:
+    if (usable := len(validation.Judge(stored, episodes).numbers)) < _FEWEST_SCORED:
         raise InputError(
             f"{where}: only {usable} samples can be learned from, where {_FEWEST_SCORED} are "
             "needed. Record for longer without a break, while every sensor works."

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.judge import Judge, tempered
+from sddpc_ros.learning.validation import Judge, tempered
 from sddpc_ros.model.narx import Model
 from sddpc_ros.stf.blend import Stf
 from sddpc_ros.storage.stored import Stored

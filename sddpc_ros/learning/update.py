@@ -8,10 +8,10 @@ import numpy as np
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InfeasibleError
-from sddpc_ros.learning import candidates, successor
+from sddpc_ros.learning import candidates, changes, successor
 from sddpc_ros.learning.candidates import Candidate
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.judge import Comparison, Judge
+from sddpc_ros.learning.validation import Comparison, Judge
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime.status import Status
 from sddpc_ros.simulation.run import margins
@@ -64,7 +64,7 @@ def update(
     except InfeasibleError as error:
         return Outcome(None, f"a candidate was refused. {error}", refused=True)
     rows, sample = sum(map(len, episodes)), episodes[-1].end
-    new = successor.recorded(stored, new, candidate.comparison, version, sample, reason, rows)
+    new = changes.recorded(stored, new, candidate.comparison, version, sample, reason, rows)
     return Outcome(new, reason)
 
 
@@ -78,4 +78,4 @@ def rolled_back(
         return None
     reason = f"{ROLLED_BACK} to version {stored.history[-1].parent}, which does better"
     sample = episodes[-1].end
-    return successor.recorded(stored, parent, comparison, version, sample, reason, comparison.rows)
+    return changes.recorded(stored, parent, comparison, version, sample, reason, comparison.rows)
