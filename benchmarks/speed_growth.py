@@ -146,7 +146,7 @@ def main(factors: tuple[int, ...]) -> None:
     usual = with_local_models(shipped.controller.stored, USUAL_LOCAL_MODELS)
     ways = {"Horizon": with_horizon, "Local models": with_local_models, "Signals": with_signals}
     sizes = {"Usual": usual} | {f"{w} × {n}": f(usual, n) for w, f in ways.items() for n in factors}
-    click.echo("| Size | Median in C, µs | Worst | State, KB | Load, s | Past a limit |")
+    click.echo("| Size | Median in C, µs | Worst | State, KB | Load, s | Violations |")
     click.echo("| --- " * 6 + "|")
     for title, file in sizes.items():
         began, count = time.perf_counter(), len(file.problem.inputs)

@@ -1,4 +1,4 @@
-"""The STF's rivals, from scikit-learn. They get the STF's data, whitening and linear start."""
+"""The STF's peers, from scikit-learn. They get the STF's data, whitening and linear start."""
 
 import time
 import warnings
@@ -124,7 +124,7 @@ def gaussian_process(
         start = ConstantKernel() * Matern(lengths, (0.1, 1e3), nu=2.5) + WhiteKernel(0.01)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            process = GaussianProcessRegressor(start, optimizer=_climb)
+            process = GaussianProcessRegressor(start, optimizer=_optimise)
             tuned = process.fit(rest.points[few], column[few]).kernel_
         kernel, moment = tuned.k1, np.zeros(len(basis))
         gram = tuned.k2.noise_level * kernel(basis)
@@ -144,6 +144,6 @@ def gaussian_process(
     return rest.fitted(predict, setting, len(parts) * (basis.size + len(basis)))
 
 
-def _climb(objective: Any, start: Floats, bounds: Floats) -> tuple[Floats, float]:
+def _optimise(objective: Any, start: Floats, bounds: Floats) -> tuple[Floats, float]:
     best = minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 30})
     return best.x, best.fun

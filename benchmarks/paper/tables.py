@@ -121,7 +121,7 @@ def _four(facts: dict[str, Any], plant: str, unit: str) -> Table:
     return Table(
         f"The {plant} under four controllers",
         f"All have N = {published.HORIZON} and the learned model.",
-        ("", "Tracking", "Inside the margin", "Step", "Least room", "Samples past a limit"),
+        ("", "Tracking", "Inside the margin", "Step", "Least margin", "Violations"),
         [
             (name, *_loop(row), f"{row['least_room']:.3g} {unit}", str(row["samples_past_a_limit"]))
             for name, row in facts["controllers"][plant].items()
@@ -151,7 +151,7 @@ def _fuel(facts: dict[str, Any]) -> Table:
         "On a flat road. The yardsticks know the surrogate's equations, and follow the speeds that "
         f"the controller reached to within {max(fuel['best_fixed_apart'], fuel['nmpc_apart']):.2f} "
         f"km/h RMS. On {hills['runs']} roads with a grade within ±{GRADE} % and hills of as much "
-        f"again, the least room to the limit was {hills['least_room']:.2f} km/h.",
+        f"again, the least margin to the limit was {hills['least_room']:.2f} km/h.",
         ("", "Fuel", "Against NMPC"),
         [
             (name, f"{fuel[key]:.1f} g", f"{100 * (fuel[key] / fuel['nmpc'] - 1):+.2f} %")

@@ -34,7 +34,7 @@ def command(names: tuple[str, ...], peers: tuple[str, ...], as_json: bool) -> No
 
 
 def _tables(name: str, result: Measured) -> str:
-    times = [[name, "Steps", "Median, µs", "99 %", "Worst", "Cost", "Past a limit"]]
+    times = [[name, "Steps", "Median, µs", "99 %", "Worst", "Cost", "Violations"]]
     for row in result.rows:
         spread = [f"{time:,.{int(time < 100)}f}" for time in (row.median, row.p99, row.worst)]
         title = f"{row.name} ({row.note})" if row.note else row.name

@@ -1,4 +1,4 @@
-"""A better model, if the samples hold one. It is fitted to the earlier and judged on the latest."""
+"""A better model, if the samples hold one: fitted to the earlier, validated on the latest."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from sddpc_ros.identification.refit import refit
 from sddpc_ros.identification.streaming import StreamingModel
 from sddpc_ros.learning import episode, scaling
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.validation import Comparison, Judge, last_part, warm_up
+from sddpc_ros.learning.validation import Comparison, Validator, last_part, warm_up
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.narx import Model
 from sddpc_ros.stf.streaming import Options
@@ -34,40 +34,40 @@ class Candidate:
 
 
 def best(
-    stored: Stored, episodes: Sequence[Episode], changed: bool, foreign: bool, share: float
+    stored: Stored, episodes: Sequence[Episode], changed: bool, novel: bool, share: float
 ) -> Candidate | None:
-    """`changed` allows for a plant that is no longer that of the log; `foreign` for a new region.
+    """`changed` allows for a plant that is no longer that of the log; `novel` for a new region.
 
     Models are tried from the smallest change up, and each must clearly beat the one before it.
     """
-    model, judge = stored.identified.model, Judge(stored, episodes)
-    if not len(judge.numbers):
+    model, validator = stored.identified.model, Validator(stored, episodes)
+    if not len(validator.numbers):
         return None
-    running = judge.errors(model)
-    split = last_part(judge, running)
-    earlier, unseen = episode.between(episodes, 0, split), judge.numbers >= split
+    running = validator.errors(model)
+    split = last_part(validator, running)
+    earlier, unseen = episode.between(episodes, 0, split), validator.numbers >= split
     chosen, errors = model, running[unseen]
 
     def consider(other: Model | None) -> None:
         nonlocal chosen, errors
         if other is not None:
-            own = judge.errors(other)[unseen]
+            own = validator.errors(other)[unseen]
             if Comparison.of(errors, own).is_better(share if chosen is model else CLEAR):
                 chosen, errors = other, own
 
     data = episode.recordings(stored.problem, earlier, warm_up(model))
     enough = sum(map(len, data)) >= _ROWS_FOR_A_REFIT
-    if foreign and data:
+    if novel and data:
         for each in _extended(stored, data):
             consider(each)
     kinds = (None, scaling.stretched, scaling.scaled)
-    scaled = [scaling.fit(stored, earlier, paced) for paced in kinds if changed]
+    scaled = [scaling.fit(stored, earlier, form) for form in kinds if changed]
     for other in scaled:
         consider(other)
     if changed and enough:
         start = (scaled[0] or model) if chosen is model else chosen
         consider(refit(start, data))
-        consider(refit(_streamed(stored, start, data, room=0), data))
+        consider(refit(_streamed(stored, start, data, added=0), data))
     comparison = Comparison.of(running[unseen], errors)
     if not comparison.is_better(share):
         return None
@@ -80,16 +80,16 @@ def _extended(stored: Stored, data: list[Recording]) -> Iterator[Model]:
     both = [*_still_true(stored), *data]
     yield refit(model, both)
     if max(len(block.stf) for block in model.blocks) < _MOST_LOCAL_MODELS:
-        grown = _streamed(stored, model, data, room=1)
-        founded = any(
+        grown = _streamed(stored, model, data, added=1)
+        larger = any(
             len(a.stf) > len(b.stf) for a, b in zip(grown.blocks, model.blocks, strict=True)
         )
-        yield refit(grown if founded else model, both, grow=not founded)
+        yield refit(grown if larger else model, both, grow=not larger)
 
 
-def _streamed(stored: Stored, model: Model, data: list[Recording], room: int) -> Model:
-    """By concurrent learning, which may found so many local models. Sensor noise biases it."""
-    most = room + min(len(block.stf) for block in model.blocks)
+def _streamed(stored: Stored, model: Model, data: list[Recording], added: int) -> Model:
+    """By concurrent learning, which may add so many local models. Sensor noise biases it."""
+    most = added + min(len(block.stf) for block in model.blocks)
     learner = StreamingModel(model, episode.logged(stored.identified), Options(most, purge=False))
     for signals in (each.signals for each in data):
         for row in range(model.depth, len(signals)):

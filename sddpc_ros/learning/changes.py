@@ -13,7 +13,7 @@ from sddpc_ros.learning.versions import digest
 from sddpc_ros.storage.stored import Stored
 
 _KEPT_CHANGES = 100
-_WORTH_TELLING = 0.05
+_LEAST_CHANGE = 0.05
 
 
 def recorded(
@@ -35,25 +35,25 @@ def recorded(
         sample=sample,
         reason=reason,
         rows=rows,
-        changed=(*_answers(parent, new), *_region(parent, new), *_choices(parent, new)),
+        changed=(*_responses(parent, new), *_region(parent, new), *_choices(parent, new)),
         before=before,
         after=after,
     )
     return replace(new, history=(*parent.history, change)[-_KEPT_CHANGES:])
 
 
-def _answers(old: Stored, new: Stored) -> list[str]:
-    """By how much each output's first answer to each input has changed, in the median."""
+def _responses(old: Stored, new: Stored) -> list[str]:
+    """By how much each output's first response to each input has changed, in the median."""
     windows = np.concatenate([each.windows[::10] for each in stretches(old.identified)])
     was, now = (each.identified.model.linearise(windows) for each in (old, new))
     problem, lines = old.problem, []
     inputs = slice(len(problem.outputs), len(problem.outputs) + len(problem.inputs))
     powers, products = ((was * each).sum(axis=2)[:, :, inputs] for each in (was, now))
     power, ratio = powers.mean(axis=0), np.median(products / (powers + 1e-300), axis=0)
-    for i, j in np.argwhere(power > _WORTH_TELLING**2 * power.max(axis=1, keepdims=True)):
-        if abs(change := ratio[i, j] - 1) >= _WORTH_TELLING:
+    for i, j in np.argwhere(power > _LEAST_CHANGE**2 * power.max(axis=1, keepdims=True)):
+        if abs(change := ratio[i, j] - 1) >= _LEAST_CHANGE:
             output, drive = problem.outputs[i].name, problem.inputs[j].name
-            lines.append(f"answer of {output} to {drive}: {100 * change:+.0f} %")
+            lines.append(f"response of {output} to {drive}: {100 * change:+.0f} %")
     return lines
 
 
@@ -67,7 +67,7 @@ def _region(old: Stored, new: Stored) -> list[str]:
     return [
         f"region of {each.name}: {was[0]:.4g} to {was[1]:.4g}, now {now[0]:.4g} to {now[1]:.4g}"
         for each, was, now in zip(signals, covered(old).T, covered(new).T, strict=True)
-        if np.abs(now - was).max() > _WORTH_TELLING * np.ptp(was)
+        if np.abs(now - was).max() > _LEAST_CHANGE * np.ptp(was)
     ]
 
 

@@ -24,8 +24,8 @@ class Episode:
     signals: Floats
     """In the model's order. Outputs that cannot be trusted are NaN."""
     reference: Floats
-    foreign: np.ndarray
-    """Whether the policy was outside its region, or had to be helped."""
+    novel: np.ndarray
+    """Whether the sample lay outside the trained region, or the NMPC drove."""
 
     @classmethod
     def of(cls, signals: Floats) -> "Episode":
@@ -42,7 +42,7 @@ class Episode:
     def between(self, first: float, end: float) -> "Episode":
         """The samples numbered from `first` up to `end`."""
         a, b = (int(np.clip(x - self.start, 0, len(self))) for x in (first, end))
-        return Episode(self.start + a, self.signals[a:b], self.reference[a:b], self.foreign[a:b])
+        return Episode(self.start + a, self.signals[a:b], self.reference[a:b], self.novel[a:b])
 
 
 def between(episodes: Sequence[Episode], first: float, end: float) -> list[Episode]:
@@ -56,7 +56,7 @@ def joined(episodes: Sequence[Episode]) -> list[Episode]:
         if not groups or groups[-1][-1].end != each.start:
             groups.append([])
         groups[-1].append(each)
-    names = ("signals", "reference", "foreign")
+    names = ("signals", "reference", "novel")
     return [
         Episode(group[0].start, *(np.concatenate([getattr(x, n) for x in group]) for n in names))
         for group in groups
@@ -82,14 +82,14 @@ def logged(identified: Identified) -> list[Recording]:
 def stale_runs(identified: Identified) -> Floats:
     """For each output, how many equal readings in a row show that its sensor has frozen.
 
-    Two suffice where the log has hardly any; a coarse sensor repeats itself in good faith.
+    Two suffice where the log has hardly any; a coarse sensor repeats itself though it works.
     """
     repeats = np.vstack([np.diff(each.outputs, axis=0) == 0 for each in logged(identified)])
     return np.where(repeats.mean(axis=0) < _RARELY, 2, _FROZEN)
 
 
 def without_stale(episode: Episode, runs: Floats) -> Episode:
-    """Every output is struck from a sample in which one only repeats an old reading."""
+    """Every output becomes NaN in a sample in which one only repeats an old reading."""
     signals = episode.signals.copy()
     for values, limit in zip(episode.signals.T, runs, strict=False):
         read = np.flatnonzero(np.isfinite(values))

@@ -14,7 +14,7 @@ from sddpc_ros.storage.stored import Stored
 
 _FIRST_WAIT, _LONGEST_WAIT = 4, 3200
 _GROWTH = 1.5
-_SECOND_LOOKS = (100, 250, 500)
+_REFITS = (100, 250, 500)
 """Samples after a promotion at which more of them may give a better fit."""
 _PROBATION = 1000
 _DRIFT, _BAD = Status.DRIFT.value, Status.BAD_MEASUREMENT.value
@@ -34,16 +34,16 @@ class Learner:
         self._last: tuple[Floats, Floats, bool] | None = None
         self._parent: Stored | None = None
         self._alarm = self._drift = False
-        self._foreign, self._started, self._admitted = 0.0, 0, -1
+        self._novel, self._started, self._admitted = 0.0, 0, -1
         self._wait, self._attempt_at, self._check_at = float(_FIRST_WAIT), math.inf, math.inf
-        self._second_looks: list[int] = []
+        self._refits: list[int] = []
         self.samples = 0
         self.state = "watching"
         """What it last did, in words."""
 
     @property
     def due(self) -> bool:
-        return self.samples >= min(self._attempt_at, self._check_at, *self._second_looks)
+        return self.samples >= min(self._attempt_at, self._check_at, *self._refits)
 
     def take(
         self,
@@ -56,21 +56,21 @@ class Learner:
         """`measured` are outputs and disturbances, and `applied` the inputs that led to them."""
         self.samples += 1
         if self._last is not None:
-            before, wanted, foreign = self._last
+            before, wanted, novel = self._last
             signals = np.concatenate((before[: self._outputs], applied, before[self._outputs :]))
             if math.isfinite(sum(signals[self._outputs :].tolist())):
-                self._memory.add(self.samples - 1, signals, wanted, foreign)
+                self._memory.add(self.samples - 1, signals, wanted, novel)
         measured = measured.copy()
         if status & _BAD:
             measured[: self._outputs] = np.nan
-        foreign = update.is_foreign(self.stored.problem, measured, status, helped)
-        self._last = measured, reference.copy(), foreign
-        self._foreign = 0.998 * self._foreign + foreign
+        novel = update.is_novel(self.stored.problem, measured, status, helped)
+        self._last = measured, reference.copy(), novel
+        self._novel = 0.998 * self._novel + novel
         drift = bool(status & _DRIFT)
         if drift and not self._drift and self._attempt_at > self.samples + PIECE:
             self._alarm, self._attempt_at = False, math.inf
         self._drift = drift
-        if self._attempt_at == math.inf and (drift or self._foreign > update.FOREIGN_ROWS):
+        if self._attempt_at == math.inf and (drift or self._novel > update.NOVEL_ROWS):
             self._attempt_at = self.samples + _FIRST_WAIT
 
     def interrupt(self) -> None:
@@ -81,7 +81,7 @@ class Learner:
         """The version that should take over, if there is one. No failure here stops the loop."""
         try:
             with np.errstate(all="ignore"):
-                return self._check() or self._attempt() or self._look_again()
+                return self._check() or self._attempt() or self._refit()
         except (ArithmeticError, ValueError, RuntimeError, OSError) as error:
             self.state = f"an update failed: {error}"
             log.warning("Learning: %s", self.state)
@@ -97,18 +97,18 @@ class Learner:
             self._memory = Memory(stored)
         self.stored, self._started = stored, self.samples
         self._alarm = self._drift = False
-        self._foreign, self._attempt_at = 0.0, math.inf
+        self._novel, self._attempt_at = 0.0, math.inf
         self._wait = 8.0 * PIECE if back else float(_FIRST_WAIT)
         self._check_at = self.samples + PIECE if self._parent else math.inf
         changed = self._parent is not None and not stored.history[-1].reason.startswith(
             update.NEW_REGION
         )
         if not changed or stored.history[-1].reason == update.DRIFT:
-            self._second_looks = [self.samples + each for each in _SECOND_LOOKS if changed]
-        self._memory.forget_foreign()
+            self._refits = [self.samples + each for each in _REFITS if changed]
+        self._memory.forget_novel()
 
     def _check(self) -> Stored | None:
-        """A new version is on probation: its parent is judged beside it, on what has come since."""
+        """For a while, a new version is compared with its parent on the samples since."""
         if self.samples < self._check_at:
             return None
         age = self.samples - self._started
@@ -129,7 +129,7 @@ class Learner:
             return None
         self._wait = min(_GROWTH * self._wait, _LONGEST_WAIT)
         self._attempt_at = self.samples + self._wait
-        if not (self._drift or self._foreign > update.FOREIGN_ROWS / 2):
+        if not (self._drift or self._novel > update.NOVEL_ROWS / 2):
             self._alarm, self._attempt_at = False, math.inf
             return None
         if not self._alarm:
@@ -137,10 +137,10 @@ class Learner:
             self._memory.purge(self._onset())
         return self._roll_back(self._memory.episodes()) or self._update(self._drift)
 
-    def _look_again(self) -> Stored | None:
-        if not self._second_looks or self.samples < self._second_looks[0]:
+    def _refit(self) -> Stored | None:
+        if not self._refits or self.samples < self._refits[0]:
             return None
-        self._second_looks = [each for each in self._second_looks if each > self.samples]
+        self._refits = [each for each in self._refits if each > self.samples]
         return self._update(drift=False)
 
     def _update(self, drift: bool) -> Stored | None:
@@ -163,7 +163,7 @@ class Learner:
         lead = validation.warm_up(self.stored.identified.model)
         if self._drift:
             return (validation.onset(self.stored, recent) or self._started) - lead
-        firsts = [each.start + int(each.foreign.argmax()) for each in recent if each.foreign.any()]
+        firsts = [each.start + int(each.novel.argmax()) for each in recent if each.novel.any()]
         return min(firsts, default=self.samples) - lead - PIECE
 
     def _number(self) -> int:

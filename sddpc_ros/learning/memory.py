@@ -40,11 +40,11 @@ class Memory:
         self.admitted = 0
         """How many samples the stack has ever taken."""
 
-    def add(self, number: int, signals: Floats, reference: Floats, foreign: bool) -> None:
+    def add(self, number: int, signals: Floats, reference: Floats, novel: bool) -> None:
         """Numbers rise, and a gap in them is a break."""
         if number != self._next or len(self._rows) == PIECE:
             self._close()
-        self._rows.append((signals, reference, foreign))
+        self._rows.append((signals, reference, novel))
         self._next = number + 1
 
     def recent(self) -> list[Episode]:
@@ -63,11 +63,11 @@ class Memory:
         self._since, self._kept = since, {}
         self._offer(episode.between(self._trusted(list(self._recent)), since, np.inf))
 
-    def forget_foreign(self) -> None:
+    def forget_novel(self) -> None:
         """A new version has been trained on the samples so far."""
         self._rows = [(signals, reference, False) for signals, reference, _ in self._rows]
         for piece in (*self._kept.values(), *self._recent):
-            piece.foreign[:] = False
+            piece.novel[:] = False
 
     def _open(self) -> list[Episode]:
         columns = map(np.array, zip(*self._rows, strict=True))

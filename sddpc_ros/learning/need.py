@@ -9,7 +9,7 @@ from sddpc_ros.runtime.status import Status
 _HIGH = 0.35
 """In standard deviations of the inputs."""
 _STAYS = 6
-_CALM = 10
+_QUIET = 10
 """Samples without a need, after which the NMPC hands back."""
 
 
@@ -33,11 +33,11 @@ class Need:
     """Call `after` between each `observe` and its `decide`."""
 
     def __init__(self) -> None:
-        self._high, self._calm = 0, _CALM
+        self._high, self._quiet = 0, _QUIET
 
     def after(self, controller: Controller, status: int) -> bool:
         """Whether the NMPC should drive from the next sample on."""
         self._high = self._high + 1 if residual(controller) > _HIGH else 0
         needed = self._high >= _STAYS or status & Status.OUTSIDE_DATA.value
-        self._calm = 0 if needed else self._calm + 1
-        return self._calm < _CALM
+        self._quiet = 0 if needed else self._quiet + 1
+        return self._quiet < _QUIET

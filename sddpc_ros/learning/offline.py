@@ -7,7 +7,7 @@ import numpy as np
 from sddpc_ros.errors import InputError
 from sddpc_ros.learning import episode, validation
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.update import Outcome, is_foreign, update
+from sddpc_ros.learning.update import Outcome, is_novel, update
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.status import Status
@@ -31,7 +31,7 @@ def update_from_logs(
         if onset is not None and onset <= drift_at:
             first = max(first, onset - validation.warm_up(model))
     episodes = episode.between(episodes, first, end)
-    if (usable := len(validation.Judge(stored, episodes).numbers)) < _FEWEST_SCORED:
+    if (usable := len(validation.Validator(stored, episodes).numbers)) < _FEWEST_SCORED:
         raise InputError(
             f"{where}: only {usable} samples can be learned from, where {_FEWEST_SCORED} are "
             "needed. Record for longer without a break, while every sensor works."
@@ -57,7 +57,7 @@ def _replayed(stored: Stored, recordings: Sequence[Recording]) -> tuple[list[Epi
         for row, status in stepper.follow(model.standardise(each.signals)):
             if row == 1:
                 state.drift.errors[:] = errors
-            each.foreign[row] = is_foreign(problem, each.signals[row], status)
+            each.novel[row] = is_novel(problem, each.signals[row], status)
             if status & Status.BAD_MEASUREMENT.value:
                 each.signals[row, : len(problem.outputs)] = np.nan
             drift_at = (drift_at or start + row) if status & Status.DRIFT.value else None

@@ -37,7 +37,7 @@ def compare(stored: Stored) -> Errors:
     count, block = model.output_count, model.blocks[0]
     windows = rng.permutation(windows)
     outputs = list(block.outputs)
-    surprises = np.sqrt(design.noise.sensor + design.noise.equation)[outputs]
+    noise = np.sqrt(design.noise.sensor + design.noise.equation)[outputs]
     seen, unseen = np.split(windows, [min(EXCITED, len(windows) // 2)])
     rest = np.tile(design.rests[0], (REST + model.depth, 1))
     rest[:, :count] += rng.standard_normal((len(rest), count)) * np.sqrt(design.noise.sensor)
@@ -47,9 +47,7 @@ def compare(stored: Stored) -> Errors:
     start = whiten.adopt(block.stf)
     moving, test = whiten(regressors_of(block, seen)), whiten(regressors_of(block, unseen))
     points = np.vstack([moving, whiten(regressors_of(block, resting))])
-    noisy = [
-        start(x) + surprises * rng.standard_normal((len(x), len(outputs))) for x in (moving, test)
-    ]
+    noisy = [start(x) + noise * rng.standard_normal((len(x), len(outputs))) for x in (moving, test)]
     targets = np.vstack([noisy[0], resting[:, -1, outputs]])
 
     learner = Learner(start, moving, Options(len(start), purge=False))
@@ -61,6 +59,6 @@ def compare(stored: Stored) -> Errors:
         if k % _EVERY == 0:
             predictions = learner.stf(test), features @ weights.T
             rows.append(
-                (k, *(np.sqrt((((x - noisy[1]) / surprises) ** 2).mean()) for x in predictions))
+                (k, *(np.sqrt((((x - noisy[1]) / noise) ** 2).mean()) for x in predictions))
             )
     return Errors(*np.transpose(rows))

@@ -1,4 +1,4 @@
-"""The changes that wear and payloads make, in a few numbers: each input's gain, each output's pace.
+"""A change of the plant in a few numbers: each input's gain, and each output's speed of response.
 
 They need few samples, and they carry over to the parts of the model that those did not visit.
 """
@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.validation import Judge, tempered
+from sddpc_ros.learning.validation import Validator, robust
 from sddpc_ros.model.narx import Model
 from sddpc_ros.stf.blend import Stf
 from sddpc_ros.storage.stored import Stored
@@ -25,11 +25,11 @@ _PRIOR = 6.0
 _LEVEL = 10.0
 _EVALUATIONS = 8
 
-Paced = Callable[[Model, Floats, Floats, Floats], Model]
+Form = Callable[[Model, Floats, Floats, Floats], Model]
 
 
-def scaled(model: Model, gains: Floats, shifts: Floats, paces: Floats) -> Model:
-    """y(k) = y(k − 1) + pace (f − y(k − 1)), where f sees gain × u + shift for each input u."""
+def scaled(model: Model, gains: Floats, shifts: Floats, speeds: Floats) -> Model:
+    """y(k) = y(k − 1) + speed (f − y(k − 1)), where f sees gain × u + shift for each input u."""
     count, blocks = model.output_count, []
     factors, added = np.ones(len(model.mean)), np.zeros(len(model.mean))
     factors[count : count + len(gains)], added[count : count + len(gains)] = gains, shifts
@@ -40,67 +40,67 @@ def scaled(model: Model, gains: Floats, shifts: Floats, paces: Floats) -> Model:
         models = block.stf.local_models @ change
         for place, output in enumerate(block.outputs):
             for term in np.flatnonzero((signal == output) & (lag == 1)):
-                models[:, place] *= paces[output]
-                models[:, place, term] += 1 - paces[output]
+                models[:, place] *= speeds[output]
+                models[:, place, term] += 1 - speeds[output]
         blocks.append(replace(block, stf=Stf(models, block.stf.gates @ change)))
     return replace(model, blocks=tuple(blocks))
 
 
-def stretched(model: Model, gains: Floats, shifts: Floats, paces: Floats) -> Model:
-    """As `scaled`, but a pace divides all the time constants of its output, zeros included.
+def stretched(model: Model, gains: Floats, shifts: Floats, speeds: Floats) -> Model:
+    """As `scaled`, but a speed divides all the time constants of its output, zeros included.
 
-    In each local model, the shift q becomes 1 + (q − 1) / pace. Dead times and steady gains stay.
+    In each local model, the shift q becomes 1 + (q − 1) / speed. Dead times and steady gains stay.
     """
-    model, blocks = scaled(model, gains, shifts, np.ones(len(paces))), []
+    model, blocks = scaled(model, gains, shifts, np.ones(len(speeds))), []
     for block in model.blocks:
         signal, lag = block.terms.T
         order, models = lag[np.isin(signal, block.outputs)].max(), block.stf.local_models.copy()
         by_lag = np.argsort(lag)
         taps = {each: by_lag[signal[by_lag] == each][:order] for each in np.unique(signal)}
         for place, output in enumerate(block.outputs):
-            change = paces[output] ** order * np.eye(len(lag) + 1)
+            change = speeds[output] ** order * np.eye(len(lag) + 1)
             for terms in taps.values():
-                powers = _powers(order, paces[output], len(terms))
+                powers = _powers(order, speeds[output], len(terms))
                 change[np.ix_(terms, terms)] = powers[1 : len(terms) + 1]
             models[:, place] = models[:, place] @ change
-            models[:, place, taps[output]] -= _powers(order, paces[output], len(taps[output]))[0]
+            models[:, place, taps[output]] -= _powers(order, speeds[output], len(taps[output]))[0]
         blocks.append(replace(block, stf=Stf(models, block.stf.gates)))
     return replace(model, blocks=tuple(blocks))
 
 
-def _powers(order: int, pace: float, taps: int) -> Floats:
+def _powers(order: int, speed: float, taps: int) -> Floats:
     """Row i: the lags, from 1, into which lag i turns. Those beyond `taps` join the last."""
-    shift, powers = Polynomial([1 - 1 / pace, 1 / pace]), np.zeros((order + 1, order + 1))
+    shift, powers = Polynomial([1 - 1 / speed, 1 / speed]), np.zeros((order + 1, order + 1))
     for i in range(order + 1):
-        powers[i, i:] = (pace**order * shift ** (order - i)).coef[::-1]
+        powers[i, i:] = (speed**order * shift ** (order - i)).coef[::-1]
     return np.column_stack([powers[:, 1:taps], powers[:, taps:].sum(axis=1)])
 
 
-def fit(stored: Stored, episodes: Sequence[Episode], paced: Paced | None) -> Model | None:
+def fit(stored: Stored, episodes: Sequence[Episode], form: Form | None) -> Model | None:
     """The model with the least errors on the episodes; None if no plausible one fits.
 
-    `paced` is `scaled` or `stretched`. Without it, the gains alone change.
+    `form` is `scaled` or `stretched`. Without it, the gains alone change.
     """
-    model, judge = stored.identified.model, Judge(stored, episodes)
+    model, validator = stored.identified.model, Validator(stored, episodes)
     inputs, outputs = len(stored.problem.inputs), model.output_count
     windows = _windows(model, episodes)
-    if not len(judge.numbers) or not len(windows):
+    if not len(validator.numbers) or not len(windows):
         return None
 
     def at(numbers: Floats) -> Model:
         shifts, logs = numbers[:inputs], np.exp(numbers[inputs:])
-        paces = logs[inputs:] if paced else np.ones(outputs)
-        return (paced or scaled)(model, logs[:inputs], shifts, paces)
+        speeds = logs[inputs:] if form else np.ones(outputs)
+        return (form or scaled)(model, logs[:inputs], shifts, speeds)
 
     def residuals(numbers: Floats) -> Floats:
         # The estimator hides a constant error, so the shifts need the equations' own mean.
         new = at(numbers)
-        level = (windows[:, -1, :outputs] - new.predict(windows)).mean(axis=0) / judge.noise
+        level = (windows[:, -1, :outputs] - new.predict(windows)).mean(axis=0) / validator.noise
         return np.concatenate(
-            [tempered(judge.errors(new)).ravel(), _LEVEL * level, _PRIOR * numbers]
+            [robust(validator.errors(new)).ravel(), _LEVEL * level, _PRIOR * numbers]
         )
 
-    size, widest = 2 * inputs + outputs * bool(paced), np.log(WIDEST)
+    size, widest = 2 * inputs + outputs * bool(form), np.log(WIDEST)
     bounds = np.where(np.arange(size) < inputs, np.inf, widest)
     # Finite differences are relative, and the estimator has thresholds: hence wide steps about 1.
     found = least_squares(

@@ -34,7 +34,7 @@ def trained(parent: Stored, candidate: Candidate, episodes: Sequence[Episode], s
     Raises InfeasibleError unless the result is verified.
     """
     problem = parent.problem
-    visited = np.vstack([covered(parent), *(each.signals[each.foreign] for each in episodes)])
+    visited = np.vstack([covered(parent), *(each.signals[each.novel] for each in episodes)])
     region = np.array([np.nanmin(visited, axis=0), np.nanmax(visited, axis=0)])
     identified = _identified(parent, candidate, region)
     samples = parent.training.policy.samples if parent.training else _MOST_SAMPLES
@@ -72,7 +72,7 @@ def _identified(parent: Stored, candidate: Candidate, region: Floats) -> Identif
 
 
 def _solutions(parent: Stored, model: Model, design: Design, episodes: Sequence[Episode]) -> Labels:
-    """The NMPC's solutions where the policy was foreign, solved again on the new model."""
+    """The NMPC's solutions at the novel samples, solved again on the new model."""
     stepper = Stepper(parent.problem, model, design, planning=True)
     state, c = stepper.state, stepper.constants
     decide, converge = stepper.bind(step.decide), stepper.bind(entries.converge)
@@ -81,7 +81,7 @@ def _solutions(parent: Stored, model: Model, design: Design, episodes: Sequence[
         reference = (each.reference - model.mean[c.tracked]) / model.scale[c.tracked]
         for row, _ in stepper.follow(model.standardise(each.signals)):
             stepper.port.reference[0] = reference[min(row + 1, len(each) - 1)]
-            if each.foreign[row] and row >= warm_up(model) and len(rows) <= _VISITED:
+            if each.novel[row] and row >= warm_up(model) and len(rows) <= _VISITED:
                 decide()
                 if converge():
                     rows.append(np.append(state.features[:-1], state.plan)[None])

@@ -1,4 +1,4 @@
-"""How well a model predicts some episodes: its errors one step ahead, through the estimator.
+"""How well a model predicts some episodes: the innovations of the controller's estimator.
 
 The estimator takes up loads and filters the sensors' noise, so neither counts for or against it.
 """
@@ -27,12 +27,12 @@ def warm_up(model: Model) -> int:
     return model.depth + _WARM_UP
 
 
-def tempered(errors: Floats) -> Floats:
-    """Squared, a large error counts by its size: a few samples in a corner must not decide."""
+def robust(errors: Floats) -> Floats:
+    """Errors whose squares grow only linearly once they are large, so that a few cannot decide."""
     return errors / (1 + (errors / _LARGE) ** 2) ** 0.25
 
 
-class Judge:
+class Validator:
     """Scores models of the running controller's structure on the same samples."""
 
     def __init__(self, stored: Stored, episodes: Sequence[Episode]) -> None:
@@ -72,19 +72,19 @@ class Comparison:
     old: Floats
     new: Floats
     ratios: Floats
-    """New over old, of the tempered errors."""
+    """New over old, of the robust errors."""
     rows: int
 
     @classmethod
     def of(cls, old: Floats, new: Floats) -> "Comparison":
         """Errors well below the noise are not told apart."""
         both = np.array([old, new])
-        plain, mild = ((x**2).sum(axis=1) / max(len(old), 1) for x in (both, tempered(both)))
+        plain, mild = ((x**2).sum(axis=1) / max(len(old), 1) for x in (both, robust(both)))
         return cls(plain[0], plain[1], (mild[1] + 0.1) / (mild[0] + 0.1), len(old))
 
     def is_better(self, share: float) -> bool:
-        """Whether the new model leaves less than this share of some output's squared error,
-        beyond doubt, and spoils no other.
+        """Whether the new model leaves less than this share of some output's squared error, and
+        spoils no other. The log-likelihood ratio −n/2 Σ log(new / old) must also be large.
         """
         evidence = -0.5 * self.rows * np.log(self.ratios).sum()
         spoiled = (self.new > _NO_WORSE * (self.old + 0.1)).any()
@@ -93,21 +93,25 @@ class Comparison:
 
 
 def onset(stored: Stored, episodes: Sequence[Episode]) -> int | None:
-    """The sample from which the model's errors are most likely to have grown."""
-    judge = Judge(stored, episodes)
-    squares = judge.errors(stored.identified.model) ** 2 + 0.1
+    """The most likely sample at which the variance of the model's errors rose.
+
+    With n₁ samples of variance σ₁² before it and n₂ of σ₂² after, it minimises n₁ log σ₁² + n₂ log
+    σ₂².
+    """
+    validator = Validator(stored, episodes)
+    squares = validator.errors(stored.identified.model) ** 2 + 0.1
     if len(squares) <= 4 * _FEWEST_ROWS:
         return None
     before = np.arange(1, len(squares))[:, None]
     after, sums = len(squares) - before, np.cumsum(squares, axis=0)
     early, late = sums[:-1] / before, (sums[-1] - sums[:-1]) / after
-    surprise = (before * np.log(early) + after * np.log(late)).sum(axis=1)
-    surprise[(late < early).all(axis=1)] = np.inf
-    return int(judge.numbers[1 + surprise[: -2 * _FEWEST_ROWS].argmin()])
+    cost = (before * np.log(early) + after * np.log(late)).sum(axis=1)
+    cost[(late < early).all(axis=1)] = np.inf
+    return int(validator.numbers[1 + cost[: -2 * _FEWEST_ROWS].argmin()])
 
 
-def last_part(judge: Judge, errors: Floats, share: float = 0.35) -> int:
+def last_part(validator: Validator, errors: Floats, share: float = 0.35) -> int:
     """The sample from which the rest holds this share of the errors, and so of what can be told."""
     weights = np.cumsum(np.minimum((errors**2).sum(axis=1), 1e3))
     row = int(np.searchsorted(weights, (1 - share) * weights[-1]))
-    return int(judge.numbers[max(min(row, len(weights) - _FEWEST_ROWS), 0)])
+    return int(validator.numbers[max(min(row, len(weights) - _FEWEST_ROWS), 0)])

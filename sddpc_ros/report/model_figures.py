@@ -28,8 +28,8 @@ def sections(problem: Problem, identified: Identified) -> list[Section]:
         return [fit, local_models(problem, identified)]
 
     fit.text(
-        f"The model was fitted to {evidence.rows:,} samples. It is judged on parts of the log that "
-        f"were held out, in free runs of {verdict.runs_in_words(problem, evidence)}. A fit of "
+        f"The model was fitted to {evidence.rows:,} samples. It is validated on held-out parts "
+        f"of the log, in free runs of {verdict.runs_in_words(problem, evidence)}. A fit of "
         "100 % is perfect, and 0 % is no better than a constant."
     )
     fit.table(

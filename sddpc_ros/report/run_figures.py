@@ -11,11 +11,12 @@ from sddpc_ros.runtime.status import Status
 from sddpc_ros.simulation.run import Run
 
 MEANINGS = {
-    Status.GUARDED: "The safety filter changed the input",
-    Status.OUTSIDE_DATA: "A signal was beyond what the log covered",
-    Status.BAD_MEASUREMENT: "A measurement was missing or implausible",
-    Status.LIMIT_AT_RISK: "A limit was passed, or no input could keep it",
-    Status.DRIFT: "The plant no longer behaved as in the log",
+    "GUARDED": "The safety filter changed the input",
+    "OUTSIDE_DATA": "A signal was beyond what the log covered",
+    "BAD_MEASUREMENT": "A measurement was missing or implausible",
+    "LIMIT_AT_RISK": "A limit was violated, or no input could keep it",
+    "DRIFT": "The plant no longer behaved as in the log",
+    "SENSOR_FAULT": "A sensor was missing, impossible or stuck for too long",
 }
 
 
@@ -127,13 +128,15 @@ def _margins(problem: Problem, run: Run) -> Section:
         plots.legend(figure)
         basis = "measured outputs" if run.true_outputs is None else "outputs without sensor noise"
         section.figure(figure, f"The distance to each limit, positive inside, on the {basis}.")
-        section.table(("Limit", "Smallest margin", "At (s)", "Samples past it"), rows)
+        section.table(("Limit", "Smallest margin", "At (s)", "Violations"), rows)
     else:
         section.text("No output has a limit.")
     flags = []
-    for flag, meaning in MEANINGS.items():
+    for flag in Status:
         raised = run.time[(run.status & flag) > 0]
-        flags.append((flag.name, meaning, len(raised), raised[0] if len(raised) else None))
+        flags.append(
+            (flag.name, MEANINGS[str(flag.name)], len(raised), raised[0] if len(raised) else None)
+        )
     return section.table(("Flag", "Meaning", "Samples", "First at (s)"), flags)
 
 

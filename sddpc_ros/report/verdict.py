@@ -57,7 +57,7 @@ def _of_training(training: Training, of_model: list[Finding]) -> Verdict:
 
 
 def with_run(verdict: Verdict, problem: Problem, run: Run) -> Verdict:
-    """A run that passed a limit outranks any other verdict."""
+    """A run that violated a limit outranks any other verdict."""
     past, samples = run.samples_past_a_limit(problem), len(run.time)
     guarded = np.mean((run.status & Status.GUARDED) > 0)
     unseen = int(np.isnan([*run.margins(problem).values()]).any(axis=0).sum())
@@ -65,7 +65,7 @@ def with_run(verdict: Verdict, problem: Problem, run: Run) -> Verdict:
         Finding(
             "This run",
             f"{past:,} of {samples:,}",
-            "samples lay past a limit" + f"; missing: {unseen:,}" * bool(unseen),
+            "samples violated a limit" + f"; missing: {unseen:,}" * bool(unseen),
             "bad" if past else "warn" if unseen else "good",
         ),
         Finding("Safety filter", f"{100 * guarded:.1f} %", "of the inputs were changed"),
@@ -78,4 +78,4 @@ def with_run(verdict: Verdict, problem: Problem, run: Run) -> Verdict:
     if not past:
         return verdict
     explanation = f"{verdict.headline}. {verdict.explanation}"
-    return Verdict("This run passed a limit", explanation, "bad", verdict.findings)
+    return Verdict("This run violated a limit", explanation, "bad", verdict.findings)

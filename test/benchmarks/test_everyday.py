@@ -2,7 +2,6 @@
 
 import math
 from importlib import import_module
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,12 +16,10 @@ RANDOM = ("everyday_1", "everyday_4", "everyday_21")
 
 @pytest.fixture(scope="module")
 def everyday():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).resolve().parents[2])
-        names = ("elements", "judging", "pid", "rigs", "survey")
-        yield SimpleNamespace(
-            **{name: import_module(f"benchmarks.suite.everyday.{name}") for name in names}
-        )
+    names = ("elements", "judging", "pid", "rigs", "survey")
+    return SimpleNamespace(
+        **{name: import_module(f"benchmarks.suite.everyday.{name}") for name in names}
+    )
 
 
 class Disturbed:

@@ -1,6 +1,5 @@
 """The benchmark's own instruments, on controllers whose results are known."""
 
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,11 +8,9 @@ import pytest
 
 @pytest.fixture(scope="module")
 def suite():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).resolve().parents[2])
-        from benchmarks.suite import cases, loop, measures, yardstick
+    from benchmarks.suite import cases, loop, measures, yardstick
 
-        yield SimpleNamespace(cases=cases, loop=loop, measures=measures, yardstick=yardstick)
+    return SimpleNamespace(cases=cases, loop=loop, measures=measures, yardstick=yardstick)
 
 
 class Idle:

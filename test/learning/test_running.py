@@ -35,7 +35,7 @@ def story(original, make_rig, tmp_path_factory):
     rig.run(200)
     rig.gain = GAIN
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(learner, "_SECOND_LOOKS", ())  # One version for each change.
+        patch.setattr(learner, "_REFITS", ())  # One version for each change.
         learned, swapped = until_a_new_version(rig), len(rig.status)
     calm = rig.run(90)
     rig.gain = 1.0
@@ -44,13 +44,13 @@ def story(original, make_rig, tmp_path_factory):
     return SimpleNamespace(**locals())
 
 
-def input_slopes(each):
+def input_gains(each):
     model = each.identified.model
     return model.linearise(np.zeros((1, model.depth + 1, 3)))[0, :, :, 2].sum(axis=1)
 
 
 def test_the_new_version_has_the_true_gain_and_is_verified(story, pendulum):
-    assert input_slopes(story.learned) == pytest.approx(GAIN * input_slopes(pendulum), rel=0.07)
+    assert input_gains(story.learned) == pytest.approx(GAIN * input_gains(pendulum), rel=0.07)
     assert story.learned.verified
     assert not (story.calm & Status.DRIFT).any()
     assert np.abs(story.rig.truth).max() < 0.5
@@ -85,7 +85,7 @@ def test_each_version_is_saved_with_its_parent_beside_the_untouched_original(sto
 def test_the_report_tells_when_what_and_how_much(story, tmp_path):
     write_report(tmp_path / "report.html", story.back)
     page, change = (tmp_path / "report.html").read_text(), story.back.history[0]
-    for text in (change.time, "answer of position to force: +", change.gains()[0], "rolled back"):
+    for text in (change.time, "response of position to force: +", change.gains()[0], "rolled back"):
         assert text in page
 
 

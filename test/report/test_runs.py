@@ -98,15 +98,15 @@ def test_users_text_stays_text_and_the_page_needs_nothing_else(tmp_path, read_pa
     assert all(link.startswith(("data:", "#")) for link in page.links)
 
 
-def test_the_command_tells_of_a_flight_log_that_passed_a_limit(tmp_path, read_page):
+def test_the_command_tells_of_a_flight_log_that_violated_a_limit(tmp_path, read_page):
     run = dataclasses.replace(some_run(), true_outputs=None)
     run.outputs[[5, 6], 0], run.outputs[7], run.inputs[7] = (2.75, 2.6), np.nan, np.nan
     write_run(tmp_path / "flight.csv", problem_with(), run)
     command = [sys.executable, "-m", "sddpc_ros", "report", "flight.csv", "--json"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert json.loads(done.stdout)["verdict"] == "This run passed a limit"
+    assert json.loads(done.stdout)["verdict"] == "This run violated a limit"
     text = read_page(tmp_path / "report.html").text
-    assert "|2 of 40|samples lay past a limit; missing: 1|" in text
+    assert "|2 of 40|samples violated a limit; missing: 1|" in text
     assert "|level ≤ 2.5 |-0.25|0.5|2|" in text
 
 
