@@ -10,7 +10,9 @@ ROOT = Path(__file__).resolve().parents[1]
 def pytest_collection_modifyitems(items):
     """Under xdist, a folder's tests stay on one worker, since they share costly fixtures."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        item.add_marker(
+            pytest.mark.xdist_group(item.path.resolve().relative_to(ROOT / "test").parts[0])
+        )
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -109,8 +109,8 @@ def test_the_papers_short_horizon_leads_the_pendulum_the_right_way():
 
 
 def test_the_docs_show_the_tables_of_the_stored_results():
-    docs = Path(__file__).resolve().parents[2] / "docs"
-    facts, text = json.loads((docs / "paper.json").read_text()), (docs / "paper.md").read_text()
+    docs = Path(__file__).resolve().parents[2] / "benchmarks" / "paper"
+    facts, text = json.loads((docs / "paper.json").read_text()), (docs / "README.md").read_text()
     for table in tables(facts).values():
         assert str(table).partition("\n\n")[2] in text, table.title
 

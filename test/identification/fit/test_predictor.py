@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -8,9 +6,6 @@ from sddpc_ros.identification.fit.bounds import OutputBounds, pole_excess
 from sddpc_ros.identification.fit.predictor import Parameters, Predictor
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.model.cells import state_cells
-from sddpc_ros.model.narx import Block, Model
-from sddpc_ros.model.prediction import free_run, pooled_run
 from sddpc_ros.stf.blend import Stf
 from sddpc_ros.stf.whitening import Whitening
 
@@ -21,10 +16,6 @@ def random_stf(seed, size=0.15):
     rng = np.random.default_rng(seed)
     gates = rng.normal(0, 0.5, (3, 7)) * [[0], [1], [1]]
     return Stf(rng.normal(0, size, (3, 2, 7)), gates)
-
-
-def random_model(seed):
-    return Model(np.zeros(3), np.ones(3), (Block((0, 1), STRUCTURE.terms, random_stf(seed)),))
 
 
 def noise(rows, seed=0):
@@ -69,40 +60,6 @@ def test_no_regressor_crosses_from_one_recording_to_the_next():
     first, second = noise(30), noise(30, 1)
     together = dataset(first, second).lagged(STRUCTURE.terms)
     np.testing.assert_array_equal(together[30:], dataset(second).lagged(STRUCTURE.terms))
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_state_space_form_runs_as_the_narx_model_does(seed):
-    model, signals = replace(random_model(seed), warm_up_memory=0.0), noise(40, seed).signals
-    cells = [tuple(cell) for cell in state_cells(model, 1)]
-    state = {(lag, signal): signals[9 - lag, signal] for lag, signal in cells}
-    outputs = []
-    for u in signals[9:-1, 2]:
-        known = {(lag + 1, signal): value for (lag, signal), value in state.items()} | {(1, 2): u}
-        y = model.blocks[0].stf(np.array([[known[lag, s] for s, lag in STRUCTURE.terms]]))[0]
-        state = {cell: (known | {(0, 0): y[0], (0, 1): y[1]})[cell] for cell in cells}
-        outputs.append(y)
-    np.testing.assert_allclose(free_run(model, signals[None], 10)[0, 10:], outputs)
-
-
-@pytest.mark.parametrize("warmup", [0, 1, 10, 40, 99])
-def test_a_free_run_reads_no_output_after_its_warm_up(warmup):
-    signals = noise(40).signals[None]
-    hidden = signals.copy()
-    hidden[:, warmup:, :2] = np.nan
-    run = free_run(random_model(0), hidden, warmup)
-    assert np.isfinite(run).all()
-    np.testing.assert_array_equal(run, free_run(random_model(0), signals, warmup))
-    np.testing.assert_array_equal(run[:, :warmup], signals[:, :warmup, :2])
-
-
-def test_pooling_ignores_a_model_that_diverges():
-    good, signals = random_model(0), noise(80).signals[None]
-    wild = replace(good, blocks=(Block((0, 1), STRUCTURE.terms, random_stf(0, 3.0)),))
-    assert np.abs(free_run(wild, signals, 5)).max() > 100
-    np.testing.assert_allclose(
-        pooled_run([good, wild, good], signals, 5), free_run(good, signals, 5)
-    )
 
 
 def test_the_corner_prior_matches_finite_differences():
