@@ -3,7 +3,7 @@
     python -m benchmarks.identification DATA [--set NAME]... [--peers PYTHON] [-o results.json]
 
 DATA holds a folder for each set, with `train.csv` and `test.csv`: time, inputs, then outputs.
-docs/identification.md says where the sets come from. PYTHON is an interpreter that has
+benchmarks/README.md says where the sets come from. PYTHON is an interpreter that has
 `sysidentpy` and `jax-sysid`. No option is set for any set, save that Silverbox has feedthrough.
 """
 
