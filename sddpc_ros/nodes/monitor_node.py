@@ -19,6 +19,9 @@ from sddpc_ros.nodes.transport.rows import Source
 from sddpc_ros.nodes.transport.stamps import LATE
 from sddpc_ros.nodes.transport.wire import Writer, any_subscriber, flush, publishers_of
 
+_DISCOVERY = 1.0
+"""Seconds for which a simulation looks for a rig in its namespace before it arms itself."""
+
 
 class MonitorNode(managed.ManagedNode):
     """A sample is opened by its measurement, and closed by a proposal or the deadline for one."""
@@ -55,6 +58,7 @@ class MonitorNode(managed.ManagedNode):
         self._filled = 0
         """Samples predicted since the last that came."""
         self._survey.after(0)
+        self._discovered_at = time.monotonic() + _DISCOVERY
 
     def end(self) -> None:
         self._arming.stop("the monitor was shut down or deactivated", fault=False)
@@ -149,7 +153,9 @@ class MonitorNode(managed.ManagedNode):
     def _arm_if_wanted(self, sample: Sample) -> bool:
         simulated = self.settings["simulated"]
         started = not simulated or (
-            self._selection.all_heard() and self._commands.publisher.get_subscription_count() > 0
+            self._selection.all_heard()
+            and time.monotonic() > self._discovered_at
+            and self._commands.publisher.get_subscription_count() > 0
         )
         wanted = self._arming.wanted(started) and sample.good and not self._filter.unfit
         wanted = wanted and not self._conflict()
