@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs.table import Column, Table
-from sddpc_ros.logs.timebase.time_names import is_time_name
+from sddpc_ros.logs.tables.table import Column, Table
+from sddpc_ros.logs.tables.time_names import is_time_name
 from sddpc_ros.logs.write import signals_of, zero_time
 from sddpc_ros.problem.checking import nearest
 from sddpc_ros.problem.spec import Problem, Signal

@@ -8,9 +8,9 @@ import numpy as np
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs.choice import unconverted
-from sddpc_ros.logs.formats.variables import as_column, as_tables
+from sddpc_ros.logs.formats.arrays import as_column, as_tables
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.logs.table import Table
+from sddpc_ros.logs.tables.table import Table
 from sddpc_ros.logs.write import signals_of
 from sddpc_ros.problem.spec import Problem
 

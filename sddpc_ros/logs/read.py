@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs import columns
 from sddpc_ros.logs.channel import GAP, Channel, epochs, spacing
 from sddpc_ros.logs.choice import as_written, choose
 from sddpc_ros.logs.formats.bag import Bag
 from sddpc_ros.logs.formats.opening import open_log
 from sddpc_ros.logs.in_memory import from_python
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.logs.table import Table
+from sddpc_ros.logs.tables import sources as columns
+from sddpc_ros.logs.tables.table import Table
 from sddpc_ros.logs.timebase.grid import Gridder
 from sddpc_ros.logs.write import PAUSE, signals_of
 from sddpc_ros.problem.spec import Problem

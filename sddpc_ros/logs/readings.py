@@ -4,8 +4,8 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs import cells
-from sddpc_ros.logs.table import Column, Table, units_differ
+from sddpc_ros.logs.tables import cells
+from sddpc_ros.logs.tables.table import Column, Table, units_differ
 from sddpc_ros.problem.spec import Signal
 
 

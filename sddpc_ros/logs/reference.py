@@ -8,10 +8,11 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
-from sddpc_ros.logs import cells, limits
+from sddpc_ros.logs import limits
 from sddpc_ros.logs.formats.opening import open_log
-from sddpc_ros.logs.table import Column, Table, units_differ
-from sddpc_ros.logs.timebase.clock import table_times
+from sddpc_ros.logs.tables import cells
+from sddpc_ros.logs.tables.clock import table_times
+from sddpc_ros.logs.tables.table import Column, Table, units_differ
 from sddpc_ros.logs.timebase.sampling import SLACK
 from sddpc_ros.problem.spec import Problem
 

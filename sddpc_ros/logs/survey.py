@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs import columns
 from sddpc_ros.logs.channel import Channel, spacing
 from sddpc_ros.logs.formats.bag import Bag
 from sddpc_ros.logs.formats.opening import open_log
-from sddpc_ros.logs.table import split_unit
-from sddpc_ros.logs.timebase.clock import own_clocks, table_times
-from sddpc_ros.logs.timebase.time_names import is_time_name
+from sddpc_ros.logs.tables import sources as columns
+from sddpc_ros.logs.tables.clock import own_clocks, table_times
+from sddpc_ros.logs.tables.table import split_unit
+from sddpc_ros.logs.tables.time_names import is_time_name
 
 _INPUT = re.compile(
     r"(?<![a-z])(u|in|input|cmd|command|controll?|pwm|duty|drive|heat(er)?|cool|pump|valve|throttle"

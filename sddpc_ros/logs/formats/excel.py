@@ -9,7 +9,7 @@ from pathlib import Path
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs import limits
 from sddpc_ros.logs.formats.layout import tabulate
-from sddpc_ros.logs.table import Table
+from sddpc_ros.logs.tables.table import Table
 
 
 def read_workbook(path: Path, wanted: Collection[str]) -> list[Table]:

@@ -9,12 +9,12 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs import cells, limits
+from sddpc_ros.logs import limits
 from sddpc_ros.logs.formats.rows import JOINT, Body, Row, is_comment, names_in, trimmed, unpacked
-from sddpc_ros.logs.table import Column, Table, split_unit
-from sddpc_ros.logs.timebase import dates
-from sddpc_ros.logs.timebase.time_names import is_time_name
-from sddpc_ros.logs.timebase.time_unit import unit_seconds
+from sddpc_ros.logs.tables import cells, dates
+from sddpc_ros.logs.tables.table import Column, Table, split_unit
+from sddpc_ros.logs.tables.time_names import is_time_name
+from sddpc_ros.logs.tables.time_unit import unit_seconds
 
 HEAD = 1000
 """Rows that are looked at to find the layout."""

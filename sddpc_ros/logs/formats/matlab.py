@@ -8,8 +8,8 @@ import numpy as np
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs import limits
-from sddpc_ros.logs.formats.variables import as_tables
-from sddpc_ros.logs.table import Table
+from sddpc_ros.logs.formats.arrays import as_tables
+from sddpc_ros.logs.tables.table import Table
 
 _PLAIN = ("double", "single", "logical", "struct", "cell", "char", "int", "uint", "sparse")
 _CURE = (

@@ -15,7 +15,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs.table import Column, Table
+from sddpc_ros.logs.tables.table import Column, Table
 
 _FRAME = re.compile(r"(CAN|LIN|FLX|ETH|MOST)_\w*(Frame|Error|Message|WakeUp|Spike|Dom)")
 _TIME = 1

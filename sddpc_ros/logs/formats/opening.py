@@ -10,13 +10,13 @@ import numpy as np
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs import limits
 from sddpc_ros.logs.formats import bag_storage
+from sddpc_ros.logs.formats.arrays import as_tables
 from sddpc_ros.logs.formats.bag import Bag, bag_files
 from sddpc_ros.logs.formats.excel import read_workbook
 from sddpc_ros.logs.formats.matlab import read_matlab
 from sddpc_ros.logs.formats.mdf import open_mdf
 from sddpc_ros.logs.formats.text import read_text
-from sddpc_ros.logs.formats.variables import as_tables
-from sddpc_ros.logs.table import Table
+from sddpc_ros.logs.tables.table import Table
 
 _HDF5 = b"\x89HDF\r\n"
 _UNREAD = {

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sddpc_ros.logs.table import Table
+from sddpc_ros.logs.tables.table import Table
 
 
 def plain_numbers(start: Table, lines: list[str], separator: str) -> Table | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs import cells
+from sddpc_ros.logs.tables import cells
 from sddpc_ros.logs.write import FORMULA_MARKS
 
 Row = tuple[int, list[str]]

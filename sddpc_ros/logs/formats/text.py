@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs import cells
 from sddpc_ros.logs.formats.layout import HEAD, tabulate
 from sddpc_ros.logs.formats.lines import bare, read_lines, typical
 from sddpc_ros.logs.formats.plain import plain_numbers
 from sddpc_ros.logs.formats.rows import COMMENT, Row, is_comment
-from sddpc_ros.logs.table import Table
+from sddpc_ros.logs.tables import cells
+from sddpc_ros.logs.tables.table import Table
 
 _SEPARATORS = ("\t", ";", "|", ",", " ", ":", "~", "^")
 _QUICK = 3 * HEAD

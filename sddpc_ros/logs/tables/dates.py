@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.logs.cells import tidy
+from sddpc_ros.logs.tables.cells import tidy
 
 DAY = 86_400.0
 

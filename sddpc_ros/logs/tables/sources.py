@@ -11,8 +11,8 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.logs.channel import Channel, on_one_clock
 from sddpc_ros.logs.choice import Choice
 from sddpc_ros.logs.readings import readings
-from sddpc_ros.logs.table import Column, Table
-from sddpc_ros.logs.timebase.clock import is_time_text, own_clocks, table_times
+from sddpc_ros.logs.tables.clock import is_time_text, own_clocks, table_times
+from sddpc_ros.logs.tables.table import Column, Table
 from sddpc_ros.logs.write import PAUSE, signals_of
 from sddpc_ros.problem.spec import Problem, Signal
 

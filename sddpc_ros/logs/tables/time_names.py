@@ -1,6 +1,6 @@
 """How plainly a column's name says that it is the time."""
 
-from sddpc_ros.logs.timebase.time_unit import unit_seconds, words_of
+from sddpc_ros.logs.tables.time_unit import unit_seconds, words_of
 
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "stamp", "datetime", "t", "ts", "tout"}
 _TIME_WORDS |= {"zeit", "uhrzeit", "zeitstempel", "temps", "tiempo", "tempo", "tijd", "tid"}

@@ -8,8 +8,8 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.logs import limits
-from sddpc_ros.logs.table import Column, Table, split_unit
-from sddpc_ros.logs.timebase.time_names import is_time_name
+from sddpc_ros.logs.tables.table import Column, Table, split_unit
+from sddpc_ros.logs.tables.time_names import is_time_name
 
 _Found = tuple[str, int, Column]
 """The structure that holds a column, its length, and the column."""

@@ -7,8 +7,8 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs.channel import GAP, spacing
-from sddpc_ros.logs.table import Column, Table, split_unit
-from sddpc_ros.logs.timebase import dates
+from sddpc_ros.logs.tables import dates
+from sddpc_ros.logs.tables.table import Column, Table, split_unit
 
 _UNITS = {
     "s|secs?|seconds?|sek|sekunden?|datetime": 1.0,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
-from sddpc_ros.logs import cells
+from sddpc_ros.logs.tables import cells
 
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[{]\s*(?!\d+[)\]}])([^()\[\]{}]*)[)\]}]| / (\S+)| in (\S+))")
 

@@ -8,10 +8,10 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs.channel import spacing
-from sddpc_ros.logs.table import Column, Table, split_unit
-from sddpc_ros.logs.timebase import dates
-from sddpc_ros.logs.timebase.time_names import time_rank
-from sddpc_ros.logs.timebase.time_unit import (
+from sddpc_ros.logs.tables import dates
+from sddpc_ros.logs.tables.table import Column, Table, split_unit
+from sddpc_ros.logs.tables.time_names import time_rank
+from sddpc_ros.logs.tables.time_unit import (
     epoch_unit,
     in_seconds,
     own_unit,
