@@ -42,6 +42,7 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <!-- charset-normalizer and mcap have no rosdep key: see docs/install.md. -->
   <!-- threadpoolctl has no rosdep key: see docs/install.md. -->
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

@@ -13,7 +13,7 @@ from sddpc_ros.files import check_output, write_text
 
 
 @click.command()
-@click.argument("log", type=PATH)
+@click.argument("logs", metavar="LOG...", type=PATH, nargs=-1, required=True)
 @click.option(
     "-o",
     "--output",
@@ -24,15 +24,18 @@ from sddpc_ros.files import check_output, write_text
 )
 @click.option("--force", is_flag=True, help="Replace that file if it exists.")
 @json_option
-def command(log: Path, output: Path, force: bool, as_json: bool) -> None:
-    """List a log's signals, and write a problem file to edit."""
+def command(logs: tuple[Path, ...], output: Path, force: bool, as_json: bool) -> None:
+    """List a log's signals, and write a problem file to edit.
+
+    Give several files where each holds some of a run's signals.
+    """
     from sddpc_ros.logs.formats.opening import files_of
     from sddpc_ros.logs.survey import survey
     from sddpc_ros.logs.template import describe, problem_text
 
-    check_output(output, files_of([log]))
-    found = survey(log)
-    text = problem_text(log.absolute().stem or "plant", found)
+    check_output(output, files_of(logs))
+    found = survey(logs)
+    text = problem_text(logs[0].absolute().stem or "plant", found)
     if output.is_file() and not force and output.read_bytes() not in (b"", text.encode()):
         raise InputError(
             f"{output}: exists, and may hold your edits. Choose another name with -o, "
@@ -46,14 +49,18 @@ def command(log: Path, output: Path, force: bool, as_json: bool) -> None:
     ]
     width = max(map(len, titles))
     lines = [
-        f"{title:{width}}  {signal.role or '-':6}  {describe(signal)} {signal.unit}".rstrip()
-        for title, signal in zip(titles, found.signals, strict=True)
+        f"{title:{width}}  {s.role + '?' if s.role else '-':7}  {describe(s)} {s.unit}".rstrip()
+        for title, s in zip(titles, found.signals, strict=True)
     ]
-    period = (
-        f"Proposed sample time: {found.sample_time:g} s."
-        if found.sample_time
-        else "The log has no time column: set sample_time yourself."
-    )
-    check = shlex.join(["sddpc", "table", str(output), str(log), "-o", "table.csv"])
-    lines += ["", period, f"Wrote {output}. Check the roles, add the limits, then run: {check}"]
+    period = f"{found.sample_time:g} s is proposed" if found.sample_time else "set it yourself"
+    clock = found.clock or "none, so each row is one sample"
+    sizes = ", ".join(map(str, found.recordings[:10])) + ", ..." * (len(found.recordings) > 10)
+    check = shlex.join(["sddpc", "table", str(output), *map(str, logs), "--plot", "table.html"])
+    lines += [
+        "",
+        f"Clock: {'in doubt; see above. Taken for now as: ' * bool(found.doubts)}{clock}.",
+        f"Sample time: {period}.",
+        f"Recordings: {len(found.recordings)}" + f", of {sizes} samples" * bool(sizes) + ".",
+        f"Wrote {output}. The roles are a guess: check them, add the limits, then run: {check}",
+    ]
     finish("\n".join(lines), {"output": output, **dataclasses.asdict(found)}, as_json)

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from sddpc_ros.problem.checking import nearest
 
 FieldPath = tuple[str, ...]
 
+ANGLES = ("roll", "pitch", "yaw")
 _NAME_LISTS = ("name", "names", "joint_names", "interface_names")
+_IDS = ("id", "device_id", "sensor_id", "motor_id", "node_id", "can_id")
+_TRANSFORM = ("translation", "rotation")
 _MAX_DEPTH = 12
 _MAX_LISTED = 64
 
@@ -43,7 +47,9 @@ def extract(message: Any, path: Sequence[str]) -> float | None:
     """The number at this path, or None where this message lacks that name or element.
 
     A name selects from the arrays beside a list of names: `elbow/position` or `position/elbow`,
-    and `flow` alone where the array is `values`. A message with `data` needs no path.
+    and `flow` alone where the array is `values`. It also selects a message, or an element of an
+    array, by its `origin`: `odom/base_link/translation/x`. A message with `data` needs no path,
+    and a quaternion has `roll`, `pitch` and `yaw`.
     Raises FieldError if no message of this type could hold a number there.
     """
     if not path:
@@ -58,12 +64,10 @@ def extract(message: Any, path: Sequence[str]) -> float | None:
     if _is_array(message):
         if head.isdecimal():
             return extract(message[int(head)], rest) if int(head) < len(message) else None
-        if len(message) and not hasattr(message[0], "name"):
+        if len(message) and not any(map(origin, message[:_MAX_LISTED])):
             raise FieldError(f"{head!r} is no index. Give a number from 0")
-        for item in message:
-            if length := _match(item.name, path):
-                return extract(item, path[length:])
-        return None
+        item, rest = _named_item(message, path)
+        return None if item is None else extract(item, rest)
     if names := _names(message):
         for index, name in enumerate(names):
             if length := _match(name, path):
@@ -78,21 +82,65 @@ def extract(message: Any, path: Sequence[str]) -> float | None:
         return None
     if head.isdecimal() and hasattr(message, "data"):
         return extract(message.data, path)
+    if head in ANGLES and _is_quaternion(message):
+        return extract(angle(head, message.x, message.y, message.z, message.w), rest)
+    if _is_tf(message):
+        return extract(message.transforms, path)
+    if head in _TRANSFORM and hasattr(message, "transform"):
+        return extract(message.transform, path)
+    for length in range(1, len(path)) if origin(message) else ():
+        if path[length] in _fields(message):
+            with suppress(FieldError):
+                value = extract(message, path[length:])
+                return value if _match(origin(message), path) == length else None
     raise FieldError(
         f"there is no field {head!r}.{nearest(head, _fields(message))} "
         f"The fields are: {_choices(message)}"
     )
 
 
+def angle(name: str, x: Any, y: Any, z: Any, w: Any) -> Any:
+    """Roll, pitch or yaw in radians, about the fixed axes x, y and z in that order (REP 103).
+
+    The quaternion may have any length; where all of it is zero, as when unset, the angle is NaN.
+    """
+    norm = x * x + y * y + z * z + w * w
+    norm = np.where(norm > 0, norm, np.nan)
+    if name == "pitch":
+        return np.arcsin(np.clip(2 * (w * y - x * z) / norm, -1, 1))
+    a, b = (x, z) if name == "roll" else (z, x)
+    return np.arctan2(2 * (w * a + y * b), norm - 2 * (a * a + y * y))
+
+
+def origin(message: Any) -> str:
+    """What tells one source from another on a topic: a name, `motor_id=3`, or the frames."""
+    if isinstance(name := getattr(message, "name", None), str):
+        return name
+    ids = [f"{n}={getattr(message, n)}" for n in _IDS if isinstance(getattr(message, n, ""), int)]
+    frame = getattr(getattr(message, "header", None), "frame_id", "")
+    parts = ids or (frame, getattr(message, "child_frame_id", ""))
+    return "/".join(part.strip("/") for part in parts if part)
+
+
 def name_at(message: Any, path: Sequence[str]) -> str:
     """The name of what a path such as `position/0` selects by its place; else empty."""
     if len(path) < 2 or not path[1].isdecimal():
         return ""
-    return "".join((_names(message) or ())[int(path[1]) :][:1])
+    place, items = slice(int(path[1]), int(path[1]) + 1), getattr(message, path[0], ())
+    if names := _names(message):
+        return "".join(names[place])
+    return "".join(map(origin, items[place])) if isinstance(items, list | tuple) else ""
 
 
-def stamp(message: Any) -> float | None:
-    """The header's stamp in seconds; None where there is no header, or its stamp was never set."""
+def stamp(message: Any, path: Sequence[str] = ()) -> float | None:
+    """The header's stamp in seconds; None where there is no header, or its stamp was never set.
+
+    Each transform of a /tf message has a header of its own, which `path` selects.
+    """
+    if path and _is_tf(message):
+        items, path = message.transforms, path[path[0] == "transforms" :]
+        by_place = path and path[0].isdecimal() and int(path[0]) < len(items)
+        message = items[int(path[0])] if by_place else _named_item(items, path)[0]
     time = getattr(getattr(message, "header", message), "stamp", None)
     seconds = getattr(time, "sec", 0) + 1e-9 * getattr(time, "nanosec", 0)
     return seconds if seconds and math.isfinite(seconds) else None
@@ -104,11 +152,19 @@ def paths(message: Any, depth: int = 0) -> Iterator[FieldPath]:
         yield ()
     elif depth > _MAX_DEPTH:
         return
+    elif _is_tf(message):
+        for item in message.transforms:
+            yield from ((origin(item), *path) for path in paths(item.transform, depth + 1))
     elif _is_array(message):
-        for index, item in enumerate(message if len(message) <= _MAX_LISTED else ()):
-            yield from ((str(index), *path) for path in paths(item, depth + 1))
+        items = message if len(message) <= _MAX_LISTED else ()
+        origins = [origin(item) for item in items]
+        named = all(origins) and len(set(origins)) == len(origins)
+        for index, item in enumerate(items):
+            name = origins[index] if named else str(index)
+            yield from ((name, *path) for path in paths(item, depth + 1))
     else:
         names = _names(message)
+        yield from ((name,) for name in ANGLES if _is_quaternion(message))
         for field in _fields(message):
             value = getattr(message, field)
             if field in ("header", "layout") or field.endswith("covariance"):
@@ -119,6 +175,24 @@ def paths(message: Any, depth: int = 0) -> Iterator[FieldPath]:
                     yield from ((name, *inner, *path) for path in paths(item, depth + 1))
             else:
                 yield from ((field, *path) for path in paths(value, depth + 1))
+
+
+def _named_item(items: Any, path: Sequence[str]) -> tuple[Any, Sequence[str]]:
+    """The element whose origin begins the path, or None, and the rest of the path."""
+    for item in items if path else ():
+        if length := _match(origin(item), path):
+            rest = path[length:]
+            if not rest or rest[0] in (*_fields(item), *_TRANSFORM):
+                return item, rest
+    return None, ()
+
+
+def _is_tf(message: Any) -> bool:
+    return hasattr(message, "transforms") and _fields(message) == ["transforms"]
+
+
+def _is_quaternion(message: Any) -> bool:
+    return all(hasattr(message, part) for part in "wxyz")
 
 
 def _beside(message: Any, index: int, path: Sequence[str]) -> float | None:

@@ -1,28 +1,32 @@
-"""Logs of any kind to recordings on the problem's sample grid."""
+"""Logs of any kind to recordings on the problem's sample grid.
+
+A reader gives each signal as a channel on its own clock. Channels of files that share a run are
+joined, readings that are no measurement are screened out, and one grid samples the rest.
+"""
 
 import numbers
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs.channel import GAP, Channel, epochs, spacing
-from sddpc_ros.logs.choice import as_written, choose
+from sddpc_ros.logs.agreement import disagreements
+from sddpc_ros.logs.channel import GAP, Channel
+from sddpc_ros.logs.formats.arrays import from_python
 from sddpc_ros.logs.formats.bag import Bag
 from sddpc_ros.logs.formats.opening import open_log
-from sddpc_ros.logs.in_memory import from_python
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.logs.tables import sources as columns
-from sddpc_ros.logs.tables.table import Table
-from sddpc_ros.logs.timebase.grid import Gridder
+from sddpc_ros.logs.screening import screened
+from sddpc_ros.logs.tables.sources import table_channels
+from sddpc_ros.logs.tables.table import units_differ
+from sddpc_ros.logs.timebase.alignment import paired, side_by_side
+from sddpc_ros.logs.timebase.grid import Epoch, Grid
 from sddpc_ros.logs.write import PAUSE, signals_of
 from sddpc_ros.problem.spec import Problem
-
-_MAX_NOTES = 30
 
 
 @dataclass(frozen=True)
@@ -36,24 +40,122 @@ class Logs:
     recordings: tuple[Recording, ...]
     notes: tuple[str, ...] = ()
     starts: tuple[int, ...] = ()
+    epochs: tuple[Epoch, ...] = ()
+    """The values as logged, beside their recordings. Kept only for `inspect`."""
 
 
-def read_logs(problem: Problem, logs: Any, *, outputs_needed_rows: int | None = None) -> Logs:
+def read_logs(
+    problem: Problem, logs: Any, *, outputs_needed_rows: int | None = None, inspect: bool = False
+) -> Logs:
     """Read one log, or a list of them.
 
     A log is a path; a `Recording`; a mapping, DataFrame or structured array, whose keys are read
     as a table's header; or a 2-D array of samples with the columns inputs, outputs, disturbances,
     which may follow a column of times.
     With `outputs_needed_rows`, each recording's outputs are read in so many rows, and 0 after.
+    To `inspect` logs, their values are kept as logged, and one in another unit is only noted.
     """
-    reader = _Reader(problem, outputs_needed_rows)
     listed = isinstance(logs, list | tuple) and not _is_rows(logs)
     if listed and not logs:
         raise InputError("No log was given. Give at least one file or array.")
-    for number, log in enumerate(logs if listed else [logs], 1):
-        reader.read(log, f"log {number}" if listed else "the log")
-    notes = (*_shared_sources(problem), *reader.notes)
-    return Logs(tuple(reader.recordings), notes, tuple(reader.starts))
+    named = [(f"log {n}", log) for n, log in enumerate(logs, 1)] if listed else [("the log", logs)]
+    period, needed = problem.sample_time, outputs_needed_rows
+    notes, kept = list(_shared_sources(problem)), []
+    found: dict[str, list[Recording]] = {}
+    recordings: list[Recording] = []
+    starts: list[int] = []
+    units: dict[str, tuple[str, str]] = {}
+    for label, sets, own in _runs(problem, named, needed is not None):
+        count, span = len(recordings), 0.0
+        for channels in sets:
+            own += _other_units(channels, units)
+            channels = screened(channels, own, None if needed is None else needed * period)
+            span = max(span, *(np.ptp(channel.times) for channel in channels))
+            for epoch in Grid(label, period, own, needed).sample(channels):
+                kept += [epoch] * inspect
+                for n, (ticks, recording) in enumerate(epoch.recordings):
+                    end = starts[-1] + len(recordings[-1]) if starts else -PAUSE
+                    later = round((ticks[0] - epoch.recordings[n - 1][0][0]) / period)
+                    starts.append(max(end + int(GAP), starts[-1] + later) if n else end + PAUSE)
+                    recordings.append(recording)
+        own = shortened(label, own, 30)
+        if len(recordings) == count:
+            raise InputError(
+                f"{label}: has no two samples in a row with every signal: it spans {span:.6g} s, "
+                f"and sample_time is {period:g} s. Check sample_time and the "
+                "unit of `time`, or record for longer." + "".join(f" {note}" for note in own[:5])
+            )
+        notes += own
+        found[label] = recordings[count:]
+    for sure, text in disagreements(problem, found) if needed is None else ():
+        if sure and not inspect:
+            raise InputError(text)
+        notes.append(text)
+    return Logs(tuple(recordings), tuple(notes), tuple(starts), tuple(kept))
+
+
+def shortened(label: str, notes: list[str], most: int) -> list[str]:
+    notes = list(dict.fromkeys(notes))
+    return notes[:most] + [f"{label}: and {len(notes) - most} more notes like these."] * (
+        len(notes) > most
+    )
+
+
+def _runs(
+    problem: Problem, logs: list[tuple[str, Any]], lenient: bool
+) -> Iterator[tuple[str, list[list[Channel]], list[str]]]:
+    """A name, the sets of channels and the notes of each log that holds every signal.
+
+    Then the same for the other logs, joined.
+    """
+    offers: list[list[Channel]] = [[] for _ in signals_of(problem)]
+    lacks: list[tuple[bool, int, InputError]] = []
+    shared: list[str] = []
+    for label, log in logs:
+        notes: list[str] = []
+        label = str(log) if isinstance(log, str | os.PathLike) else label
+        sets = _channels(problem, label, log, notes, lenient, partial=len(logs) > 1)
+        whole = [[each for each in found if isinstance(each, Channel)] for found in sets]
+        if len(whole[0]) == len(offers):
+            yield label, whole, notes
+            continue
+        shared += notes if whole[0] else [f"{label}: holds none of the signals, and was left out."]
+        for found in sets:
+            for n, each in enumerate(found):
+                if isinstance(each, Channel):
+                    offers[n].append(each)
+                else:
+                    lacks.append((not whole[0], n, each))
+    if absent := [(useless, n, error) for useless, n, error in lacks if not offers[n]]:
+        raise min(absent, key=lambda lack: lack[0])[2]
+    for channels in paired(offers) if lacks else ():
+        label = " + ".join(dict.fromkeys(channel.label for channel in channels))
+        shared.append(f"{label}: hold different signals over the same time, and were joined.")
+        yield label, [side_by_side(channels, problem.sample_time, shared)], shared
+        shared = []
+
+
+def _channels(
+    problem: Problem, label: str, log: Any, notes: list[str], lenient: bool, partial: bool
+) -> list[list[Channel | InputError]]:
+    if not isinstance(log, str | os.PathLike):
+        problem, tables = from_python(problem, log, label)
+        return table_channels(label, tables, problem, notes, lenient, partial)
+    signals = signals_of(problem)
+    with open_log(Path(log), [str(s.source or s.name) for s in signals], notes) as contents:
+        if isinstance(contents, Bag):
+            return [contents.channels(signals, partial)]
+        return table_channels(label, contents, problem, notes, lenient, partial)
+
+
+def _other_units(channels: list[Channel], first: dict[str, tuple[str, str]]) -> Iterator[str]:
+    for channel in (channel for channel in channels if channel.unit):
+        label, unit = first.setdefault(channel.name, (channel.label, channel.unit))
+        if units_differ(unit, channel.unit):
+            yield (
+                f"{channel.label}: has {channel.name} in {channel.unit}, and {label} in {unit}. "
+                "The numbers were taken as they are: convert one of the two."
+            )
 
 
 def _shared_sources(problem: Problem) -> Iterator[str]:
@@ -71,107 +173,3 @@ def _shared_sources(problem: Problem) -> Iterator[str]:
 def _is_rows(log: Any) -> bool:
     first = log[0] if len(log) else None
     return isinstance(first, list | tuple) and bool(first) and isinstance(first[0], numbers.Real)
-
-
-class _Reader:
-    def __init__(self, problem: Problem, outputs_needed_rows: int | None) -> None:
-        self.problem, self.needed = problem, outputs_needed_rows
-        self.recordings: list[Recording] = []
-        self.starts: list[int] = []
-        self.notes: list[str] = []
-
-    def read(self, log: Any, label: str) -> None:
-        notes: list[str] = []
-        count = len(self.recordings)
-        if isinstance(log, str | os.PathLike):
-            label = str(log)
-            wanted = [str(s.source or s.name) for s in signals_of(self.problem)]
-            with open_log(Path(log), wanted, notes) as contents:
-                sets = list(self._channels(label, contents, self.problem, notes))
-        else:
-            problem, tables = from_python(self.problem, log, label)
-            sets = list(self._channels(label, tables, problem, notes))
-        for channels in sets:
-            self._sample(label, channels, notes)
-        notes = list(dict.fromkeys(notes))
-        if len(notes) > _MAX_NOTES:
-            notes[_MAX_NOTES:] = [f"{label}: and {len(notes) - _MAX_NOTES} more notes like these."]
-        if len(self.recordings) == count:
-            span = max(np.ptp(c.times) for channels in sets for c in channels)
-            raise InputError(
-                f"{label}: has no two samples in a row with every signal: it spans {span:.6g} s, "
-                f"and sample_time is {self.problem.sample_time:g} s. Check sample_time and the "
-                "unit of `time`, or record for longer." + "".join(f" {note}" for note in notes[:5])
-            )
-        self.notes += notes
-
-    def _channels(
-        self, label: str, contents: list[Table] | Bag, problem: Problem, notes: list[str]
-    ) -> Iterator[list[Channel]]:
-        if isinstance(contents, Bag):
-            yield _converted(label, problem, contents.channels(signals_of(problem)))
-            return
-        problem = as_written(problem, contents)
-        choices = choose(label, contents, signals_of(problem))
-        if len(choices) > 1:
-            prefixes = [choice[0][0].prefix for choice in choices]
-            notes.append(
-                f"{label}: {', '.join(prefixes)} each hold every signal, and were read as separate "
-                f"recordings. A source such as {prefixes[0]}/{choices[0][0][1].name} picks one."
-            )
-        lenient = () if self.needed is None else problem.outputs
-        for choice in choices:
-            yield _converted(label, problem, columns.channels(problem, choice, notes, lenient))
-
-    def _sample(self, label: str, channels: list[Channel], notes: list[str]) -> None:
-        period, first = self.problem.sample_time, len(self.problem.inputs)
-        unread = () if self.needed is None else range(first, first + len(self.problem.outputs))
-        end = max(channel.times[-1] for channel in channels)
-        channels = [
-            _continued(channel, end, period) if n in unread else channel.known()
-            for n, channel in enumerate(channels)
-        ]
-        gridder = Gridder(label, self.problem, notes, self.needed)
-        for epoch in epochs(label, channels, period, notes):
-            previous = None
-            for time, recording in gridder.recordings(epoch):
-                start = self.starts[-1] + len(self.recordings[-1]) if self.starts else -PAUSE
-                if previous is None:
-                    start += PAUSE
-                else:
-                    start = max(
-                        start + int(GAP), self.starts[-1] + round((time - previous) / period)
-                    )
-                previous = time
-                self.starts.append(start)
-                self.recordings.append(recording)
-        gridder.note_rates()
-
-
-def _continued(channel: Channel, end: float, period: float) -> Channel:
-    """An output's stamps, carried on with no values where it stops before the other signals."""
-    step = max(spacing(channel.times), period / 100) if len(channel) > 1 else period
-    count = (end - channel.times[-1]) / step
-    if count * step < GAP * max(step, period) or count > 1e7:
-        return channel
-    more = step * np.arange(1, round(count) + 1)
-    return replace(
-        channel,
-        times=np.append(channel.times, channel.times[-1] + more),
-        values=np.append(channel.values, np.full(len(more), np.nan)),
-        order=np.append(channel.order, channel.order[-1] + more),
-    )
-
-
-def _converted(label: str, problem: Problem, channels: list[Channel]) -> list[Channel]:
-    result = []
-    for signal, channel in zip(signals_of(problem), channels, strict=True):
-        with np.errstate(over="ignore"):
-            values = signal.scale * channel.values + signal.offset
-        values[np.isinf(values)] = np.nan
-        if np.isnan(values).all():
-            raise InputError(
-                f"{label}: {signal.name} has no finite value. Check its `source` and `scale`."
-            )
-        result.append(replace(channel, name=signal.name, values=values))
-    return result

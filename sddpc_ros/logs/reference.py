@@ -11,7 +11,7 @@ from sddpc_ros.files import PathLike
 from sddpc_ros.logs import limits
 from sddpc_ros.logs.formats.opening import open_log
 from sddpc_ros.logs.tables import cells
-from sddpc_ros.logs.tables.clock import table_times
+from sddpc_ros.logs.tables.clock import find_clock
 from sddpc_ros.logs.tables.table import Column, Table, units_differ
 from sddpc_ros.logs.timebase.sampling import SLACK
 from sddpc_ros.problem.spec import Problem
@@ -32,13 +32,14 @@ def read_reference(path: PathLike, problem: Problem) -> Floats:
         table = tables[0]
         named = [table.find(f"{name}_reference")[1] or table.find(name)[1] for name in names]
         taken = [column for found in named for column in found]
-        time_column, times = table_times(table, None, taken, None)
-        if times is None and _is_timed_by_position(table, taken, len(names)):
-            time_column, times = table_times(table, 1, taken, None)
-        chosen = _chosen(table, names, named, time_column)
-        times = np.arange(table.rows, dtype=float) * period if times is None else times
+        clock = find_clock(table, None, taken, None)
+        if not clock.columns and _is_timed_by_position(table, taken, len(names)):
+            clock = find_clock(table, 1, taken, None)
+        chosen = _chosen(table, names, named, clock.columns)
+        times = np.arange(table.rows, dtype=float) * period if clock.times is None else clock.times
         series = [_series(table, column, times) for column in chosen]
-    doubts = [note for note in table.notes if "left out" in note or "both" in note]
+    doubts = [note for note in table.notes if "left out" in note]
+    doubts += [doubt for doubt in table.doubts if "both" in doubt]
     doubts += [
         f"{path}: {table.title(column)} is in {column.unit} and {output.name} in {output.unit}; "
         "the numbers were taken as they are."
@@ -61,11 +62,11 @@ def _is_timed_by_position(table: Table, taken: list[Column], count: int) -> bool
 
 
 def _chosen(
-    table: Table, names: list[str], named: list[list[Column]], time_column: Column | None
+    table: Table, names: list[str], named: list[list[Column]], clock: tuple[Column, ...]
 ) -> list[Column]:
     if all(len(found) == 1 for found in named):
         return [found[0] for found in named]
-    free = [column for column in table.columns if column is not time_column]
+    free = [column for column in table.columns if column not in clock]
     if any(named) or len(free) < len(names):
         name = next(name for name, found in zip(names, named, strict=True) if len(found) != 1)
         raise InputError(

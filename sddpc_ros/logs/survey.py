@@ -1,8 +1,11 @@
-"""What a log holds: its signals, a guess at their roles, and a sample time."""
+"""What logs hold: their signals and clock, a guess at the roles, and a sample time."""
 
 import math
 import re
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +14,14 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.logs.channel import Channel, spacing
 from sddpc_ros.logs.formats.bag import Bag
 from sddpc_ros.logs.formats.opening import open_log
-from sddpc_ros.logs.tables import sources as columns
-from sddpc_ros.logs.tables.clock import own_clocks, table_times
-from sddpc_ros.logs.tables.table import split_unit
-from sddpc_ros.logs.tables.time_names import is_time_name
+from sddpc_ros.logs.read import shortened
+from sddpc_ros.logs.screening import screened
+from sddpc_ros.logs.tables.clock import find_clock, own_clocks, rises_evenly
+from sddpc_ros.logs.tables.headings import is_time_name, split_unit
+from sddpc_ros.logs.tables.sources import survey_tables
+from sddpc_ros.logs.timebase.alignment import side_by_side
+from sddpc_ros.logs.timebase.grid import Grid
+from sddpc_ros.problem.spec import Input, Output
 
 _INPUT = re.compile(
     r"(?<![a-z])(u|in|input|cmd|command|controll?|pwm|duty|drive|heat(er)?|cool|pump|valve|throttle"
@@ -40,51 +47,83 @@ class Found:
 
 @dataclass(frozen=True)
 class Survey:
-    """`sample_time` is None where the log has no time; `time` is set where it is not obvious."""
+    """`sample_time` is None where the log has no clock, or one in doubt.
+
+    `guess` is the sample time if that doubt is unfounded. `time` is set where it is not obvious.
+    `recordings` are the lengths that the guessed signals give.
+    """
 
     signals: tuple[Found, ...]
     sample_time: float | None
     time: str | int | None
     notes: tuple[str, ...]
+    clock: str
+    doubts: tuple[str, ...]
+    guess: float | None
+    recordings: tuple[int, ...]
 
 
-def survey(path: Path) -> Survey:
+def survey(paths: Sequence[Path]) -> Survey:
+    """Files with the same signals are recordings of them; the others are taken to share a run."""
     notes: list[str] = []
+    doubts: list[str] = []
     time: str | int | None = None
-    with open_log(path, (), notes) as contents:
-        if isinstance(contents, Bag):
-            found: list[tuple[str | int, Channel]] = [(c.name, c) for c in contents.survey()]
-        else:
-            found = columns.survey(contents, notes)
-            several = own_clocks(contents[0])
-            column = None if several else table_times(contents[0], None, (), None)[0]
-            clocks = [c for c in contents[0].columns if is_time_name(c.name)]
-            if column and len(contents) == 1 and clocks != [column]:
-                time = column.name or contents[0].columns.index(column) + 1
-    found = [(source, c.known()) for source, c in found if len(c.known())]
-    found = [(source, c) for source, c in found if not _counts_rows(c)]
-    if len(found) < 2 or max(len(channel) for _, channel in found) < 3:
-        cause = f"{path}: does not hold two signals over time. Record an input and an output."
+    files: dict[object, tuple[Path, list[Channel]]] = {}
+    for path in paths:
+        with open_log(path, (), notes) as contents:
+            if isinstance(contents, Bag):
+                own = contents.survey()
+            else:
+                own, table = survey_tables(str(path), contents, notes), contents[0]
+                if len(contents) == len(paths) == 1 and not own_clocks(table):
+                    used = find_clock(table, None, (), None).columns[:1]
+                    if used and [c for c in table.columns if is_time_name(c.name)] != [*used]:
+                        time = used[0].name or table.columns.index(used[0]) + 1
+                doubts += [doubt for table in contents for doubt in table.doubts]
+        own = [c for c in own if np.isfinite(c.values).any() and not _counts_rows(c)]
+        sources = tuple(channel.signal.source for channel in own)
+        if files.setdefault(sources if len(own) > 1 else path, (path, own))[0] != path:
+            notes.append(f"{path}: has the signals of {files[sources][0]}, which alone is shown.")
+    uses = Counter(channel.signal.source for _, own in files.values() for channel in own)
+    found = [(c.signal.source or "", c) for _, own in files.values() for c in own]
+    for n, path in enumerate(path for path, own in files.values() for _ in own):
+        source, channel = found[n]
+        if len(files) > 1 and (uses[source] > 1 or isinstance(source, int)):
+            found[n] = f"{path.stem}/{source}", channel
+    label = ", ".join(map(str, paths))
+    if len(found) < 2 or max(len(channel.known()) for _, channel in found) < 3:
+        cause = f"{label}: does not hold two signals over time. Record an input and an output."
         raise InputError(" ".join([cause, *notes[:5]]))
-    names = _names([str(s) if isinstance(s, str) else c.name or f"column_{s}" for s, c in found])
-    roles = _roles(names, [channel for _, channel in found])
-    signals = tuple(
-        Found(
-            name,
-            source,
-            c.unit,
-            len(c),
-            _rate(c),
-            float(c.values.min()),
-            float(c.values.max()),
-            role,
-        )
-        for name, role, (source, c) in zip(names, roles, found, strict=True)
+    names = _names([s if isinstance(s, str) else c.name or f"column_{s}" for s, c in found])
+    roles = _roles(names, [channel[np.isfinite(channel.values)] for _, channel in found])
+    signals, used_channels = [], []
+    for name, role, (source, channel) in zip(names, roles, found, strict=True):
+        channel = replace(channel, signal=(Input if role == "input" else Output)(name))
+        with suppress(InputError):
+            (channel,) = screened([channel], notes if role else [], None)
+        used_channels += [channel] * bool(role)
+        known = channel[np.isfinite(channel.values)]
+        low, high, rate = float(known.values.min()), float(known.values.max()), _rate(known)
+        rate = None if doubts else rate
+        signals.append(Found(name, source, channel.unit, len(known), rate, low, high, role))
+    used_channels.sort(key=lambda channel: isinstance(channel.signal, Output))
+    timed = [channel.known() for channel in used_channels if _rate(channel.known())]
+    guess = max(
+        map(_period, [c for c in timed if isinstance(c.signal, Output)] or timed), default=None
     )
-    timed = [(s, c) for s, (_, c) in zip(signals, found, strict=True) if s.rate]
-    timed = [(s, c) for s, c in timed if s.role == "output"] or timed
-    period = max((_period(channel) for _, channel in timed), default=None)
-    return Survey(signals, period, time, tuple(dict.fromkeys(notes)))
+    recordings: list[int] = []
+    with suppress(InputError):
+        if len(files) > 1:
+            used_channels = side_by_side(used_channels, guess or 1, [])
+        epochs = Grid(label, guess or 1, []).sample(used_channels)
+        recordings = [len(ticks) for epoch in epochs for ticks, _ in epoch.recordings]
+    clock = "; ".join(dict.fromkeys(channel.clock for channel in used_channels if channel.clock))
+    doubts = list(dict.fromkeys(doubts))
+    notes = shortened(label, [*doubts, *notes], 12)
+    sure = None if doubts else guess
+    return Survey(
+        tuple(signals), sure, time, tuple(notes), clock, tuple(doubts), guess, tuple(recordings)
+    )
 
 
 def _counts_rows(channel: Channel) -> bool:
@@ -96,7 +135,7 @@ def _rate(channel: Channel) -> float | None:
     """Values a second, leaving gaps out."""
     times = channel.times[np.isfinite(channel.times)]
     usual, steps = spacing(times, 0.9), np.abs(np.diff(times))
-    if not usual:
+    if not usual or not channel.clock:
         return None
     if spacing(times, 0.1) > 0.9 * spacing(times) and steps.min() > 0:
         usual = spacing(times) / 2
@@ -131,7 +170,11 @@ def _roles(names: list[str], channels: list[Channel]) -> list[str]:
     """Inputs by their names; failing that, the signal that changes least often."""
     usable = [n for n, channel in enumerate(channels) if np.ptp(channel.values) > 0]
     usable = usable if len(usable) > 1 else list(range(len(names)))
+    # References, counters and further clocks are neither.
     plain = [n for n in usable if not _REFERENCE.search(names[n].lower())]
+    plain = [
+        n for n in plain if not rises_evenly(channels[n].values) or _INPUT.search(names[n].lower())
+    ]
     usable = plain if len(plain) > 1 else usable
     inputs = [n for n in usable if _INPUT.search(names[n].lower())]
     inputs = [n for n in inputs if not re.match("/?joint_states", channels[n].name)]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import textwrap
 
 import numpy as np
 
@@ -17,16 +18,25 @@ def describe(signal: Found) -> str:
 
 def problem_text(name: str, found: Survey) -> str:
     """A problem file that reads the log as it stands, with what is left to decide in comments."""
-    why = "the slowest output's period" if found.sample_time else "SET THIS: the log has no time"
-    period = np.format_float_positional(found.sample_time or 1, trim="0")
+    why = "a proposal: the slowest output's period"
+    if not found.sample_time:
+        why = "SET THIS: " + (
+            "the log's clock is in doubt" if found.doubts else "the log has no time"
+        )
+    period = np.format_float_positional(found.guess or 1, trim="0")
     lines = [
         "# Which signals are inputs and which are outputs is a guess: check it, and move lines.",
         "# The comment on each gives its rate and range in the log.",
         f"name: {_scalar(name)}",
+        *(
+            f"# {line}"
+            for doubt in found.doubts
+            for line in textwrap.wrap(re.sub(r"[^ -~\w]", " ", doubt), 96)
+        ),
         f"sample_time: {period}  # seconds; {why}",
     ]
     if found.time:
-        lines.append(f"time: {_scalar(found.time)}  # the time column")
+        lines.append(f"time: {_scalar(found.time)}  # a guess at the time column: check it")
     lines += [
         "",
         "# What you command. To train, add each actuator's range, and for a real rig what to send",

@@ -9,11 +9,14 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.files import PathLike, replacing
 from sddpc_ros.logs.recording import Recording
+from sddpc_ros.logs.tables.headings import split_unit
+from sddpc_ros.logs.tables.table import Column, Table
 from sddpc_ros.problem.spec import Problem, Signal
 
 PAUSE = 10
 """Samples left out between recordings that share no clock."""
 
+CONVERTED = "converted:"
 FORMULA_MARKS = ("=", "+", "-", "@", "'")
 _BLOCK = 50_000
 
@@ -28,20 +31,32 @@ def heading(name: str) -> str:
     return f"'{name}" if name.startswith(FORMULA_MARKS) else name
 
 
-def zero_time(problem: Problem) -> str:
-    """How to spell the first time, 0, in a table that holds this problem's signals by name.
+def conversion_heading(problem: Problem) -> str:
+    """The heading of a last column that tells the reader not to convert a table's signals again."""
+    scaled = [s for s in signals_of(problem) if s.scale != 1 or s.offset]
+    steps = sorted(f"{s.name}*{float(s.scale)!r}{float(s.offset):+}" for s in scaled)
+    return " ".join([CONVERTED, *(" ".join(step.split()) for step in steps)])
 
-    Where the problem has a `source`, `scale` or `offset`, the spelling is such as `0e-217`: zero
-    to every program, and to the log reader a checksum of the conversions that are already made.
-    """
+
+def released_mark(problem: Problem) -> str:
+    """How version 0.1.0 spelt a table's first time, such as `0e-217`, to mark it as converted."""
     conversions = sorted(
         (s.name, str(s.source or s.name), float(s.scale), float(s.offset))
         for s in signals_of(problem)
     )
-    plain = all(rest == [name, 1, 0] for name, *rest in conversions)
-    if plain and problem.time in (None, "time"):
-        return "0.0"
     return f"0e-{1 + zlib.crc32(repr(conversions).encode()) % 299:03}"
+
+
+def _would_be_misread(problem: Problem, names: list[str]) -> bool:
+    """Whether the problem would convert these columns again, or take one for another."""
+    table = Table("", [Column(name, list) for name in names], 0)
+    time, unit = split_unit(str(problem.time or "time"))
+    found = [(s.name, table.find(s.source or s.name)[1]) for s in signals_of(problem)]
+    found.append(("time", table.find("time" if time.lower() == "none" else time)[1]))
+    others = unit or time.lower() == "none" or any(c.name != n for n, own in found for c in own)
+    # A table in which a source finds nothing is read by the signals' names.
+    resolved = all(columns for _, columns in found)
+    return conversion_heading(problem) != CONVERTED or bool(resolved and others)
 
 
 def write_table(
@@ -49,19 +64,18 @@ def write_table(
 ) -> None:
     """Write columns of one length atomically, with every digit.
 
-    Give `problem` where the columns are `time` from 0 and its signals by name: the table then
-    reads back under that problem with no second conversion.
+    Give `problem` where the columns begin with `time` and its signals by name. If need be, a last
+    column of ones then says in its heading that they are converted already.
     """
     table = np.column_stack([np.asarray(column, float) for column in columns.values()])
+    marked = problem is not None and _would_be_misread(problem, list(columns))
+    names = [*map(heading, columns), *([conversion_heading(problem)] if problem and marked else [])]
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(map(heading, columns))
-        line = ",".join(["%s"] * len(columns)) + "\n"
+        csv.writer(file, lineterminator="\n").writerow(names)
+        line = ",".join(["%s"] * len(columns) + ["1"] * marked) + "\n"
         for start in range(0, len(table), _BLOCK):
             block = table[start : start + _BLOCK]
-            cells = block.ravel().tolist()
-            if problem and not start and cells[0] == 0:
-                cells[0] = zero_time(problem)
-            file.write(line * len(block) % tuple(cells))
+            file.write(line * len(block) % tuple(block.ravel().tolist()))
 
 
 def sample_times(

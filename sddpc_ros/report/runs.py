@@ -14,7 +14,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
 from sddpc_ros.logs.formats.opening import open_log
-from sddpc_ros.logs.write import heading, signals_of, write_table
+from sddpc_ros.logs.write import CONVERTED, heading, signals_of, write_table
 from sddpc_ros.problem.spec import Output, Problem
 from sddpc_ros.simulation.run import Run
 
@@ -92,7 +92,10 @@ def _columns(path: PathLike) -> dict[str, Floats]:
         table = tables[0]
         if "time" not in (column.name for column in table.columns):
             raise InputError(f"{path}: has no column 'time'. {_CURE}")
-        columns = {_unquoted(each.name): table.numbers(each) for each in table.columns if each.name}
+        named = [
+            each for each in table.columns if each.name and not each.name.startswith(CONVERTED)
+        ]
+        columns = {_unquoted(each.name): table.numbers(each) for each in named}
     timed = np.isfinite(columns["time"])
     if not timed.any():
         raise InputError(f"{path}: has no rows. {_CURE}")

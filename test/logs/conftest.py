@@ -29,3 +29,31 @@ def read(tmp_path, problem):
         return " ".join(found.notes), *tables
 
     return run
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Writes a table for each keyword, given its header and its columns, and gives the paths."""
+
+    def write(**tables):
+        for name, (header, *columns) in tables.items():
+            rows = (",".join(map(str, row)) for row in zip(*columns, strict=True))
+            (tmp_path / f"{name}.csv").write_text("\n".join([header, *rows, ""]), "utf-8")
+        return [tmp_path / f"{name}.csv" for name in tables]
+
+    return write
+
+
+@pytest.fixture
+def plant():
+    """Steps between 0 and 100, and a first-order response to them with a little noise."""
+
+    def run(rows=400, seed=0, gain=0.4, lag=10, offset=20, noise=0.05, hold=20):
+        random = np.random.default_rng(seed)
+        drive = np.repeat(random.uniform(0, 100, rows).round(1), hold)[:rows]
+        flow = np.full(rows, gain * drive[0])
+        for k in range(1, rows):
+            flow[k] = flow[k - 1] + (gain * drive[k - 1] - flow[k - 1]) / lag
+        return np.arange(rows) / 10, drive, random.normal(flow + offset, noise).round(3)
+
+    return run

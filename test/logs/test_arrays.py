@@ -97,6 +97,9 @@ def test_wrong_arrays_are_refused(read, log, message):
     [
         {},
         {"drive": {"scale": 2, "offset": 1}, "time": "Zeit [ms]"},
+        {"time": "time [ms]"},
+        {"time": "none"},
+        {"drive": {"source": "flow"}, "flow": {"source": "drive"}},
         {"drive": {"source": 3}, "flow": {"source": 2}},
         {"inputs": ["=1+1"], "outputs": ['a, "b" (c)']},
         {"inputs": ["T"], "outputs": ["t"]},
@@ -118,3 +121,29 @@ def test_a_table_of_just_the_signals_needs_no_sources_unless_units_are_in_doubt(
     assert read(text, drive={"source": "/cmd/data"})[1].tolist() == [[1, 2], [3, 4]]
     with pytest.raises(InputError, match="remove `source`, `scale` and `offset`"):
         read(text, drive={"source": "/cmd/data", "scale": 2})
+
+
+SCALED = {"flow": {"scale": 1e-5, "offset": -1}}
+
+
+def test_a_converted_table_says_so_in_a_way_that_a_spreadsheet_keeps(tmp_path, problem, read):
+    write_log(tmp_path / "a.csv", problem(**SCALED), read_logs(problem(), TRUTH).recordings)
+    header, *rows = (tmp_path / "a.csv").read_text().splitlines()
+    assert header == "time,drive,flow,converted: flow*1e-05-1.0"
+    saved = [";".join(f"{float(cell):.17g}" for cell in row.split(",")) for row in rows]
+    saved = "\n".join([header.replace(",", ";"), *(row.replace(".", ",") for row in saved), ""])
+    np.testing.assert_array_equal(read(saved, **SCALED)[1], TRUTH)
+    np.testing.assert_array_equal(read(saved)[1], TRUTH)
+    with pytest.raises(InputError, match="another `scale`"):
+        read(saved, flow={"scale": 1e-3})
+
+
+@pytest.mark.parametrize("keys", [{}, {"drive": {"source": "/cmd"}, "time": "Zeit [ms]"}])
+def test_a_table_that_needs_no_mark_has_none(tmp_path, problem, keys):
+    write_log(tmp_path / "a.csv", problem(**keys), read_logs(problem(), TRUTH).recordings)
+    assert (tmp_path / "a.csv").read_text().startswith("time,drive,flow\n0.0,")
+
+
+def test_a_table_of_the_first_release_is_not_converted_again(read):
+    text = "time,drive,flow\n0e-139,1.0,2.0\n0.1,3.0,4.0\n"
+    assert read(text, **SCALED)[1].tolist() == [[1, 2], [3, 4]]

@@ -3,12 +3,15 @@
 import sqlite3
 from contextlib import closing
 
+import mcap.writer
 import numpy as np
 import pytest
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from sddpc_ros.errors import InputError
+from sddpc_ros.logs import limits
+from sddpc_ros.logs.survey import survey
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 STORE.register(get_types_from_msg("float32 gain\nfloat64[] duty", "rig/msg/Drive"))
@@ -134,3 +137,74 @@ def test_a_sparse_export_is_read_on_its_header_stamps(read):
         lines += [f"{EPOCH + k / 10 + k * 7 % 9 / 100:.3f},,{EPOCH + k / 10:.3f},{k / 4}"]
     found = read("\n".join(lines) + "\n", **SOURCES | {"drive": {"source": "/cmd/data"}})
     np.testing.assert_array_equal(found[1:], [truth(range(60))])
+
+
+def write_messages(path, records):
+    """Each record is a time, a topic and a message. A command is added."""
+    records = [(0, "/cmd", TYPES["std_msgs/msg/Float64"](1.0)), *records]
+    with Writer(path, version=9, storage_plugin=StoragePlugin.MCAP) as writer:
+        kinds = {topic: message.__msgtype__ for _, topic, message in records}
+        topics = {t: writer.add_connection(t, kind, typestore=STORE) for t, kind in kinds.items()}
+        for time, topic, message in records:
+            data = STORE.serialize_cdr(message, kinds[topic])
+            writer.write(topics[topic], EPOCH * 10**9 + round(time * 1e9), data)
+    return path
+
+
+def from_frame(kind, k, frame, value):
+    stamp = TYPES["builtin_interfaces/msg/Time"](EPOCH + k // 10, k % 10 * 10**8)
+    header = TYPES["std_msgs/msg/Header"](stamp, frame)
+    if kind == "/heat":
+        return TYPES["sensor_msgs/msg/Temperature"](header, value, 0.0)
+    shift = TYPES["geometry_msgs/msg/Vector3"](value, 0.0, 0.0)
+    turn = TYPES["geometry_msgs/msg/Quaternion"](0.0, 0.0, 0.0, 1.0)
+    pose = TYPES["geometry_msgs/msg/Transform"](shift, turn)
+    stamped = TYPES["geometry_msgs/msg/TransformStamped"](header, "tip", pose)
+    return TYPES["tf2_msgs/msg/TFMessage"]([stamped])
+
+
+@pytest.mark.parametrize(
+    ("topic", "one", "mixed"),
+    [
+        ("/tf", "/tf/{}/tip/translation/x", "/tf/transforms/0/transform/translation/x"),
+        ("/heat", "/heat/{}/temperature", "/heat/temperature"),
+    ],
+)
+def test_frames_on_one_topic_are_listed_and_never_mixed(tmp_path, read, topic, one, mixed):
+    records = [
+        (k / 10 + k % 4 / 20, topic, from_frame(topic, k, frame, value))
+        for k in range(40)
+        for frame, value in (("left", -5.0), ("right", k / 4))
+    ]
+    bag = write_messages(tmp_path / "bag", records)
+    _, found = read(bag, **SOURCES | {"flow": {"source": one.format("right")}})
+    np.testing.assert_array_equal(found[:, 1], np.arange(40) / 4)
+    with pytest.raises(InputError, match=f"{one.format('left')}, {one.format('right')}"):
+        read(bag, **SOURCES | {"flow": {"source": mixed}})
+    ranges = {signal.source: (signal.min, signal.max) for signal in survey([bag]).signals}
+    assert (ranges[one.format("left")], ranges[one.format("right")]) == ((-5, -5), (0, 9.75))
+
+
+@pytest.mark.parametrize("compression", ["ZSTD", "LZ4", "NONE"])
+def test_chunks_are_read_within_the_limit_and_up_to_damage(
+    tmp_path, read, monkeypatch, compression
+):
+    with (path := tmp_path / "bag.mcap").open("wb") as file:
+        writer = mcap.writer.Writer(file, 2000, mcap.writer.CompressionType[compression])
+        writer.start()
+        schema = writer.register_schema("std_msgs/msg/Float64", "ros2msg", b"float64 data")
+        channel = writer.register_channel("/cmd", "cdr", schema)
+        for k in range(600):
+            data = STORE.serialize_cdr(TYPES["std_msgs/msg/Float64"](k), "std_msgs/msg/Float64")
+            writer.add_message(channel, k * 10**8, bytes(data), 0)
+        writer.finish()
+    keys, whole = {"drive": {"source": "/cmd"}, "flow": {"source": "/cmd"}}, path.read_bytes()
+    np.testing.assert_array_equal(read(path, **keys)[1][:, 1], np.arange(600))
+    path.write_bytes(whole[: len(whole) // 2])
+    notes, found = read(path, **keys)
+    np.testing.assert_array_equal(found[:200, 1], np.arange(200))
+    assert "cut short" in notes
+    if compression != "NONE":
+        monkeypatch.setattr(limits, "MAX_BYTES", 1500)
+        with pytest.raises(InputError, match="passes the limit"):
+            read(path, **keys)

@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,3 +130,44 @@ def test_raw_can_frames_are_named(run, shared):
 def test_prose_is_no_log(run, shared):
     with pytest.raises(InputError, match="does not hold two signals"):
         run("init", shared / "logs/SOURCE.txt")
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "doubt"),
+    [
+        ("timestamp", 2e7 + 1e4 * np.arange(60), "0.01 s if it counts microseconds"),
+        ("time", 20 * np.arange(60), "0.02 s if it counts milliseconds"),
+        ("ramp", np.arange(60) / 8, "'ramp' rises by 0.125 a row, so it may be the time or not"),
+        ("step", np.repeat([0.2, 0.5], 30), ""),
+        ("T", 40 - 20 * 0.9 ** np.arange(60), ""),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_init_proposes_no_sample_time_from_a_doubtful_clock(run, files, header, first, doubt):
+    k = np.arange(60)
+    found = run("init", *files(log=(f"{header},u,y", first, k // 7 % 2, k % 5)))
+    assert found["sample_time"] is None
+    assert doubt in " ".join(found["doubts"])
+    assert {signal["rate"] for signal in found["signals"]} == {None}
+    assert "SET THIS" in Path("problem.yaml").read_text("utf-8")
+
+
+def test_init_shows_the_clock_the_recordings_and_the_true_range(run, files, plant):
+    time, drive, flow = plant()
+    logged = np.where(np.arange(400) == 50, -127, flow)
+    found = run(
+        "init", *files(log=("Time (ms),u,y", 1000 * (time + 60 * (time >= 30)), drive, logged))
+    )
+    assert (found["clock"], found["recordings"]) == ("'Time (ms)', in milliseconds", [300, 100])
+    assert found["signals"][1]["min"] == np.delete(flow, 50).min()
+
+
+def test_table_draws_what_it_read_with_names_as_text(run, files, plant):
+    time, drive, flow = plant()
+    flow[[50, 90]] = -127
+    Path("p.yaml").write_text("sample_time: 0.1\ninputs: [u]\noutputs: {<b>$y^$: {source: y}}\n")
+    run("table", "p.yaml", *files(log=("t,u,y", time, drive, flow)), "--plot", "log.html")
+    page = Path("log.html").read_text("utf-8")
+    assert page.count("<img") == 1
+    assert "line 52: &lt;b&gt;$y^$ reads -127" in page
+    assert "<dt>Left out</dt><dd><b>2</b>" in page

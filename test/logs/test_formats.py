@@ -1,6 +1,7 @@
 """Workbooks, MATLAB, MDF and NumPy files, each written by its format's own library."""
 
 import datetime
+import struct
 import sys
 import zipfile
 
@@ -12,6 +13,7 @@ import scipy.io
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs import limits
+from sddpc_ros.logs.survey import survey
 
 TRUTH = np.random.default_rng(0).normal(size=(30, 2)).round(9)
 U, Y = TRUTH.T
@@ -100,10 +102,19 @@ def test_an_mdf_file_with_a_clock_for_each_group(tmp_path, read, version):
         read(path.read_bytes()[:300])
 
 
-def test_the_mdf_extra_names_itself(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "asammdf", None)
-    with pytest.raises(InputError, match=r"needs asammdf.*sddpc_ros\[mdf\]"):
-        read(b"MDF     4.10    ")
+@pytest.mark.parametrize(
+    ("start", "library", "extra"),
+    [
+        (b"MDF     4.10    ", "asammdf", "mdf"),
+        (b"PAR1", "pyarrow", "parquet"),
+        (b"TDSm", "nptdms", "tdms"),
+        (b"ULog\x01", "pyulog", "ulog"),
+    ],
+)
+def test_a_missing_extra_names_itself(read, monkeypatch, start, library, extra):
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(InputError, match=rf"needs {library}.*sddpc_ros\[{extra}\]"):
+        read(start)
 
 
 def test_numpy_files_are_read_but_never_unpickled(tmp_path, read):
@@ -146,3 +157,124 @@ def test_what_is_no_log_is_named(tmp_path, read):
     for name, message in {"a.zip": "Unpack it", "b.csv": "No such file", ".": "no bag"}.items():
         with pytest.raises(InputError, match=message):
             read(tmp_path / name)
+
+
+def test_a_step_in_a_workspace_is_no_clock_and_a_stated_interval_is_one(tmp_path, read):
+    variables = {"ref": np.repeat([1.0, 2.0], 15), "drive": U, "flow": Y, "fs": 20.0}
+    scipy.io.savemat(tmp_path / "log.mat", variables)
+    np.testing.assert_array_equal(read(tmp_path / "log.mat")[1][:, 0], U[::2])
+    assert survey([tmp_path / "log.mat"]).sample_time == 0.05
+
+
+def test_a_dspace_capture_has_a_clock_for_each_raster(tmp_path, read):
+    clocks = np.array([(np.arange(60) / 20,), (TIMES,)], [("Data", object)])
+    series = [("Out1", "Model Root/pump", np.repeat(U, 2), 1), ("Out1", "Model Root/meter", Y, 2)]
+    series = np.array(series, [(key, object) for key in ("Name", "Path", "Data", "XIndex")])
+    scipy.io.savemat(tmp_path / "log.mat", {"rec1": {"X": clocks, "Y": series}})
+    assert [s.source for s in survey([tmp_path / "log.mat"]).signals] == ["pump/Out1", "meter/Out1"]
+    keys = {"drive": {"source": "pump"}, "flow": {"source": "Model Root/meter/Out1"}}
+    np.testing.assert_array_equal(read(tmp_path / "log.mat", **keys)[1:], [TRUTH])
+
+
+def test_a_modelica_result(tmp_path, read):
+    names = np.array([list(name.ljust(5)) for name in ("time", "gain", "drive", "flow")])
+    variables = {
+        "Aclass": np.array(["Atrajectory", "1.1", " ", "binTrans"]),
+        "name": np.array(["".join(letters) for letters in names.T]),
+        "dataInfo": np.array([[0, 1, 2, 2], [1, 2, 2, -3], [0] * 4, [0] * 4], "i4"),
+        "data_2": np.array([TIMES, U, -Y]),
+    }
+    scipy.io.savemat(tmp_path / "log.mat", variables, format="4")
+    np.testing.assert_array_equal(read(tmp_path / "log.mat")[1:], [TRUTH])
+
+
+@pytest.mark.parametrize("layout", ["above", "beside", "attribute", "of each", "records"])
+def test_an_hdf5_file_with_its_clock_anywhere(tmp_path, read, layout):
+    with h5py.File(tmp_path / "log.h5", "w") as file:
+        if layout == "records":
+            file["run/table"] = np.rec.fromarrays([TIMES / 2, U, Y], names="t,drive,flow")
+        else:
+            file["run/in/drive"], file["run/out/flow"] = U, Y
+        if layout in ("above", "beside"):
+            file["run/time" if layout == "above" else "clock/time"] = TIMES / 2
+        for name in {"attribute": ["run"], "of each": ["run/in/drive", "run/out/flow"]}.get(
+            layout, ()
+        ):
+            file[name].attrs["sample_rate"] = 20
+        file["elsewhere"] = h5py.ExternalLink("other.h5", "/")
+    np.testing.assert_array_equal(read(tmp_path / "log.h5", sample_time=0.05)[1:], [TRUTH])
+    assert survey([tmp_path / "log.h5"]).sample_time == 0.05
+
+
+def parquet(path):
+    arrow, writer = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    columns = {
+        "when": arrow.array(1_700_000_000_000 + 100 * np.arange(30), arrow.timestamp("ms", "UTC")),
+        "mode": arrow.array(["auto"] * 30).dictionary_encode(),
+        "command": [{"drive": u, "on": True} for u in U],
+        "flow": [[0.0, y] for y in Y],
+    }
+    writer.write_table(arrow.table(columns), path, row_group_size=7)
+    return {"drive": {"source": "command/drive"}, "flow": {"source": "flow/1"}}
+
+
+def tdms(path):
+    nptdms = pytest.importorskip("nptdms")
+    began = np.datetime64("2024-03-01T12:00:00")
+    fast = {"wf_increment": 0.05, "wf_start_time": began - 1, "wf_start_offset": 0.0}
+    slow = {"wf_increment": 0.1, "wf_start_time": began, "wf_start_offset": 0.0}
+    drive = np.append(np.zeros(20), np.repeat(U, 2))
+    with nptdms.TdmsWriter(str(path)) as file:
+        for u, y in zip(np.split(drive, 2), np.split(Y, 2), strict=True):
+            channels = ("Out", "drive", u, fast), ("In", "flow", y, slow)
+            file.write_segment([nptdms.ChannelObject(*channel) for channel in channels])
+    return {}
+
+
+def ulog(path, nested=b"float spare;"):
+    """Written by the format's specification. A second instance of the sensor holds other values."""
+    pytest.importorskip("pyulog")
+    records = [(b"F", b"inner:" + nested), (b"F", b"motor:uint64_t timestamp;double drive;")]
+    records += [(b"F", b"meter:uint64_t timestamp;double[2] flow;")]
+    for number, (instance, name) in enumerate([(0, b"motor"), (0, b"meter"), (1, b"meter")]):
+        records.append((b"A", struct.pack("<BH", instance, number) + name))
+    for k, (u, y) in enumerate(TRUTH):
+        records.append((b"D", struct.pack("<HQd", 0, 10**7 + k * 10**5 + 900, u)))
+        records += [(b"D", struct.pack("<HQdd", n, 10**7 + k * 10**5, 0, y * n)) for n in (1, 2)]
+    body = b"".join(struct.pack("<H", len(data)) + kind + data for kind, data in records)
+    path.write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + body)
+    return {"flow": {"source": "meter/flow[1]"}}
+
+
+@pytest.mark.parametrize("write", [parquet, tdms, ulog])
+def test_a_format_of_an_extra_is_read_and_limited(tmp_path, read, monkeypatch, write):
+    keys = write(path := tmp_path / "log")
+    np.testing.assert_array_equal(read(path, **keys)[1:], [TRUTH])
+    assert survey([path]).sample_time == 0.1
+    monkeypatch.setattr(limits, "MAX_BYTES", 300)
+    with pytest.raises(InputError, match="passes the limit"):
+        read(path, **keys)
+
+
+@pytest.mark.parametrize("write", [parquet, tdms, ulog])
+def test_a_file_cut_anywhere_gives_true_values_or_a_refusal(tmp_path, read, capsys, write):
+    keys = write(path := tmp_path / "log")
+    whole = path.read_bytes()
+    for size in range(10, len(whole), len(whole) // 12):
+        path.write_bytes(whole[:size])
+        try:
+            _, found = read(path, **keys)
+        except InputError as error:
+            assert str(path) in str(error)
+        else:
+            np.testing.assert_array_equal(found[:, 1], Y[: len(found)])
+    assert capsys.readouterr() == ("", "")
+
+
+def test_two_instances_of_a_px4_topic_are_not_mixed_and_nesting_is_limited(tmp_path, read):
+    ulog(path := tmp_path / "log")
+    with pytest.raises(InputError, match=r"one of: meter/flow\[1\], meter_1/flow\[1\]"):
+        read(path, flow={"source": "flow[1]"})
+    ulog(path, nested=b"inner[9] again;")
+    with pytest.raises(InputError, match="levels of nesting"):
+        read(path)

@@ -163,3 +163,50 @@ def test_the_live_sampler_forgets_what_came_before_a_clock_jump():
     sampler.add(100.0, 5.0)
     sampler.add(1.0, 6.0)
     assert sampler.sample(200) == 6.0
+
+
+def test_a_command_sent_in_bursts_is_held_through_its_silences(read):
+    rows = [(k / 10, "", k % 17) for k in range(300)]
+    rows += [(3 * n + 0.004 + 0.03 * k, n, "") for n in range(10) for k in range(70)]
+    _, found = read("time,drive,flow\n" + "".join(f"{t:.3f},{u},{y}\n" for t, u, y in sorted(rows)))
+    np.testing.assert_array_equal(found.T, [np.arange(300) // 30, np.arange(300) % 17])
+
+
+@pytest.mark.parametrize(("holes", "recordings"), [([100], 2), (range(20, 300, 30), 1)])
+def test_an_input_that_is_rarely_missing_was_lost_and_one_that_often_is_was_silent(
+    read, holes, recordings
+):
+    drive = np.arange(300.0) // 30
+    for start in holes:
+        drive[start : start + 10] = np.nan
+    assert len(read({"drive": drive, "flow": np.arange(300) % 17})[1:]) == recordings
+
+
+@pytest.mark.parametrize("late", [0, 0.02])
+def test_an_output_logged_on_change_is_held(read, plant, late):
+    time, drive, flow = plant(900, hold=150, noise=0)
+    flow = flow.round(1)
+    sent, moved = (np.diff(values, prepend=np.nan) != 0 for values in (drive, flow))
+    stamps = time + np.random.default_rng(0).uniform(0, late, 900)
+    notes, found = read(timed((time[sent], drive[sent]), (stamps[moved], flow[moved])))
+    assert len(found) > 780
+    np.testing.assert_array_equal(found.T, [drive[: len(found)], flow[: len(found)]])
+    assert "logged only when it changes" in notes
+
+
+def test_an_output_logged_on_change_is_not_held_while_it_is_unavailable(read, plant):
+    time, drive, flow = plant(900, hold=150, noise=0)
+    cells = np.where(np.diff(flow.round(1), prepend=np.nan) != 0, flow.round(1).astype(str), "")
+    cells[400] = "unavailable"
+    rows = (f"{t},{u},{y}\n" for t, u, y in zip(time, drive, cells, strict=True))
+    _, first, second = read("time,drive,flow\n" + "".join(rows))
+    np.testing.assert_array_equal(first[:, 1], flow[:400].round(1))
+    np.testing.assert_array_equal(second[:, 1], flow[451:].round(1))
+
+
+@pytest.mark.parametrize("digits", [0, 3])
+def test_a_periodic_logger_that_pauses_often_leaves_gaps(read, plant, digits):
+    time, drive, flow = plant(900)
+    kept = np.arange(900) % 150 < 120
+    log = {"time": time[kept], "drive": drive[kept], "flow": flow[kept].round(digits)}
+    assert [len(found) for found in read(log)[1:]] == [120] * 6

@@ -90,6 +90,8 @@ SAME = {
     "UTF-16, no mark": CLEAN.encode("utf-16-be"),
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows-1252": table("time,drive,flow (m³/s)").encode("cp1252"),
+    "UTF-16, cut in a character": CLEAN.encode("utf-16") + b"\0",
+    "noise from a serial port": bytes(300) + b"\xff\xfb\x80\n" + CLEAN.encode(),
     "gzip": gzip.compress(CLEAN.encode()),
     "titles": "Fan bench\nDate: 2024-03-01, 12:00\nRate,10,Hz\n\n" + CLEAN,
     "titles with numbers": "Channels,2,\nSamples,40,40\nX0,0.0,0.0\nDelta_X,0.1,0.1\n" + CLEAN,
@@ -314,5 +316,6 @@ def test_a_mangled_table_gives_finite_samples_or_a_refusal(tmp_path_factory, tex
         found = read_logs(problem, path)
     except InputError as error:
         assert str(path) in str(error)
+        assert "damaged" not in str(error)
     else:
         assert all(np.isfinite(recording.signals).all() for recording in found.recordings)

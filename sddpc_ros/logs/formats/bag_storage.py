@@ -3,7 +3,6 @@
 Indexes and `metadata.yaml` are written last, so a recorder that died leaves none. None is used.
 """
 
-import importlib
 import io
 import shutil
 import sqlite3
@@ -14,12 +13,12 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any
 
 from sddpc_ros.logs import limits
 
 MCAP, SQLITE, ZSTD = b"\x89MCAP0\r\n", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
 
 
 @dataclass(frozen=True)
@@ -38,16 +37,18 @@ class DamagedError(Exception):
     """The file breaks off here. What came before is good."""
 
 
-def records(path: Path, announce: Callable[[Topic], bool]) -> Iterator[Record]:
+def records(path: Path, announce: Callable[[Topic], bool], packed: bool = True) -> Iterator[Record]:
     """Each message of the topics for which `announce`, told of every topic, returns true."""
     with path.open("rb") as file:
         magic = file.read(16)
         file.seek(0)
-        if magic.startswith(ZSTD):
-            yield from _from_packed(file, announce)
+        if magic.startswith(ZSTD) and packed:
+            with tempfile.NamedTemporaryFile() as plain:
+                _copy(file, "zstd", plain, limits.MAX_BAG_BYTES)
+                plain.flush()
+                yield from records(Path(plain.name), announce, packed=False)
         elif magic.startswith(MCAP):
-            file.seek(len(MCAP))
-            yield from _Mcap(announce).read(file, whole=True)
+            yield from _from_mcap(file, announce)
         elif magic == SQLITE:
             yield from _from_sqlite(path, announce)
         else:
@@ -58,90 +59,67 @@ def unpack(data: bytes, method: str = "zstd") -> bytes:
     """As much as can be decompressed, within the limit."""
     if not method:
         return data
-    unpacked = io.BytesIO()
-    _copy(io.BytesIO(data), method, unpacked, limits.MAX_BYTES)
+    _copy(io.BytesIO(data), method, unpacked := io.BytesIO(), limits.MAX_BYTES)
     return unpacked.getvalue()
 
 
 def _copy(source: IO[bytes], method: str, target: IO[bytes], limit: int) -> None:
-    modules = {"zstd": ("compression.zstd", "backports.zstd", "zstandard"), "lz4": ("lz4.frame",)}
-    codec: Any = None
-    for name in modules.get(method, ()):
-        with suppress(ImportError):
-            codec = codec or importlib.import_module(name)
+    import lz4.frame
+    import zstandard
+
+    codec: Any = {"zstd": zstandard, "lz4": lz4.frame}.get(method)
     if codec is None:
         raise DamagedError(f"it is compressed with {method!r}, which cannot be read")
-    errors = (EOFError, RuntimeError, getattr(codec, "ZstdError", EOFError))
-    with suppress(*errors), codec.open(source, "rb") as stream:
+    with suppress(EOFError, RuntimeError, zstandard.ZstdError), codec.open(source, "rb") as stream:
         while block := stream.read1(2**16):
             target.write(block)
             limits.check("a compressed part of the bag", target.tell(), limit, "bytes")
 
 
-def _from_packed(file: IO[bytes], announce: Callable[[Topic], bool]) -> Iterator[Record]:
-    with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder, "unpacked")
-        with plain.open("w+b") as target:
-            _copy(file, "zstd", target, limits.MAX_BAG_BYTES)
-            target.seek(0)
-            if target.read(4) == ZSTD:
-                raise DamagedError("it is compressed twice")
-        yield from records(plain, announce)
+def _from_mcap(file: IO[bytes], announce: Callable[[Topic], bool]) -> Iterator[Record]:
+    from mcap.records import Channel, Message, Schema
+
+    schemas: dict[int, tuple[str, str]] = {}
+    topics: dict[int, Topic] = {}
+    for record in _mcap_records(file):
+        if isinstance(record, Message) and record.channel_id in topics:
+            yield topics[record.channel_id], record.log_time, record.data
+        elif isinstance(record, Schema):
+            schemas[record.id] = record.name, record.data.decode(errors="replace")
+        elif isinstance(record, Channel):
+            kind, definition = schemas.get(record.schema_id, ("unknown", ""))
+            if announce(topic := Topic(record.topic, kind, record.message_encoding, definition)):
+                topics[record.id] = topic
 
 
-class _Mcap:
-    def __init__(self, announce: Callable[[Topic], bool]) -> None:
-        self.announce = announce
-        self.schemas: dict[int, tuple[str, str]] = {}
-        self.topics: dict[int, Topic] = {}
+def _mcap_records(file: IO[bytes]) -> Iterator[Any]:
+    """Chunks are opened here: the library would unpack any size, and drop one that is cut short."""
+    from mcap.data_stream import ReadDataStream
+    from mcap.exceptions import McapError
+    from mcap.opcode import Opcode
+    from mcap.records import Chunk
+    from mcap.stream_reader import StreamReader
 
-    def read(self, file: IO[bytes], whole: bool) -> Iterator[Record]:
-        while len(head := file.read(9)) == 9:
-            code, size = struct.unpack("<BQ", head)
-            unfinished = code == _CHUNK and size == 2**64 - 1
-            if code == _FOOTER:
-                return
-            if not code or (size > limits.MAX_BYTES and not unfinished):
-                break
-            data = file.read(min(size, limits.MAX_BYTES))
-            if len(data) < size and code != _CHUNK:
-                break
-            try:
-                yield from self.record(code, data, whole, len(data) == size)
-            except (struct.error, UnicodeDecodeError) as error:
-                raise DamagedError("a record is broken") from error
-        if whole:
-            raise DamagedError("it is cut short")
+    def inside(chunk: Chunk, whole: bool) -> Iterator[Any]:
+        data = unpack(chunk.data, chunk.compression)
+        if whole and chunk.uncompressed_crc not in (0, zlib.crc32(data)):
+            raise DamagedError("a chunk fails its checksum")
+        with suppress(*broken):
+            yield from StreamReader(io.BytesIO(data), skip_magic=True, emit_chunks=True).records
 
-    def record(self, code: int, data: bytes, whole: bool, complete: bool) -> Iterator[Record]:
-        if code == _MESSAGE:
-            channel, _, arrival = struct.unpack_from("<HIQ", data)
-            if channel in self.topics:
-                yield self.topics[channel], arrival, data[22:]
-        elif code == _SCHEMA:
-            name, _, definition = _strings(data, 2, 3)
-            self.schemas[struct.unpack_from("<H", data)[0]] = name, definition
-        elif code == _CHANNEL:
-            channel, schema = struct.unpack_from("<HH", data)
-            name, encoding = _strings(data, 4, 2)
-            kind, definition = self.schemas.get(schema, ("unknown", ""))
-            if self.announce(topic := Topic(name, kind, encoding, definition)):
-                self.topics[channel] = topic
-        elif code == _CHUNK and whole:
-            (checksum,), (method,) = struct.unpack_from("<I", data, 24), _strings(data, 28, 1)
-            chunk = unpack(data[40 + len(method) :], method)
-            if complete and checksum and zlib.crc32(chunk) != checksum:
-                raise DamagedError("a chunk fails its checksum")
-            yield from self.read(io.BytesIO(chunk), whole=False)
-
-
-def _strings(data: bytes, offset: int, count: int) -> list[str]:
-    found = []
-    for _ in range(count):
-        (size,) = struct.unpack_from("<I", data, offset)
-        offset += 4 + size
-        found.append(data[offset - size : offset].decode())
-    return found
+    broken = (McapError, struct.error, UnicodeDecodeError, OverflowError)
+    capped: Any = SimpleNamespace(read=lambda size: file.read(min(size, limits.MAX_BYTES)))
+    end = len(MCAP)
+    try:
+        for record in StreamReader(capped, emit_chunks=True).records:
+            end = file.tell()
+            yield from inside(record, whole=True) if isinstance(record, Chunk) else [record]
+    except broken:
+        file.seek(end)
+        if file.read(9)[:1] == bytes([Opcode.CHUNK]):
+            with suppress(*broken):
+                yield from inside(Chunk.read(ReadDataStream(capped)), whole=False)
+        raise DamagedError("it is cut short") from None
 
 
 def _from_sqlite(path: Path, announce: Callable[[Topic], bool]) -> Iterator[Record]:

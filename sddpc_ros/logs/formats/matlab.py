@@ -1,5 +1,6 @@
 """MATLAB files of every version, and plain HDF5, as nested arrays."""
 
+import itertools
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs import limits
 from sddpc_ros.logs.formats.arrays import as_tables
+from sddpc_ros.logs.tables.headings import stated_interval
 from sddpc_ros.logs.tables.table import Table
 
 _PLAIN = ("double", "single", "logical", "struct", "cell", "char", "int", "uint", "sparse")
@@ -21,7 +23,7 @@ _CURE = (
 def read_matlab(path: Path, hdf5: bool) -> list[Table]:
     objects: list[str] = []
     variables = _Hdf5(path, objects).read() if hdf5 else _classic(path, objects)
-    tables = as_tables(str(path), variables)
+    tables = as_tables(str(path), _modelica(variables) if "dataInfo" in variables else variables)
     unread = f"MATLAB objects, which only MATLAB can open ({', '.join(objects)})"
     if not tables:
         raise InputError(f"{path}: holds {unread if objects else 'no vectors of numbers'}. {_CURE}")
@@ -49,6 +51,20 @@ def _classic(path: Path, objects: list[str]) -> dict[str, Any]:
         if name.startswith("__") or isinstance(value, scipy.io.matlab.MatlabOpaque):
             del variables[name]
     return variables
+
+
+def _modelica(result: dict[str, Any]) -> dict[str, Any]:
+    """A result of Dymola or OpenModelica. `dataInfo` gives each name's block, row and sign."""
+    names, info, data = list(result["name"]), result["dataInfo"], result["data_2"]
+    if "Trans" in result["Aclass"][3]:
+        names = ["".join(letters) for letters in itertools.zip_longest(*names, fillvalue=" ")]
+    else:
+        info, data = info.T, data.T
+    return {
+        name.strip(" \0"): np.sign(row) * data[abs(row) - 1]
+        for name, block, row in zip(names, *info[:2], strict=False)
+        if block != 1
+    }
 
 
 class _Hdf5:
@@ -82,12 +98,21 @@ class _Hdf5:
             if kind == "struct" and listed and all(listed):
                 rows = zip(*fields.values(), strict=False)
                 return [dict(zip(fields, row, strict=True)) for row in rows]
-            return fields
+            return fields | self.settings(node)
         if node.attrs.get("MATLAB_empty") or node.external or node.is_virtual or not node.size:
+            return None
+        if sum(length > 1 for length in node.shape) > 2:
             return None
         self.size += node.size * node.dtype.itemsize
         limits.check(self.path, self.size, limits.MAX_BYTES, "bytes, unpacked")
         array = np.asarray(node[()])
         if h5py.check_ref_dtype(node.dtype):
             return [self.node(self.file[link], depth + 1) for link in array.ravel()]
-        return "".join(map(chr, array.ravel())) if kind == "char" else array.T
+        if kind == "char":
+            return "".join(map(chr, array.ravel()))
+        settings = self.settings(node)
+        return {node.name.rpartition("/")[2]: array.T} | settings if settings else array.T
+
+    def settings(self, node: Any) -> dict[str, Any]:
+        """The attributes, such as `dt` or `sample_rate`, that give the time between rows."""
+        return {name: node.attrs[name] for name in node.attrs if stated_interval(name, 1)}

@@ -24,13 +24,8 @@ _TIME = 1
 
 @contextmanager
 def open_mdf(path: Path) -> Iterator[list[Table]]:
-    try:
-        import asammdf
-    except ImportError as error:
-        raise InputError(
-            f"{path}: is an ASAM MDF file, which needs asammdf. Install the extra `mdf`: "
-            "pip install 'sddpc_ros[mdf]'."
-        ) from error
+    import asammdf
+
     logging.getLogger("asammdf").setLevel(logging.CRITICAL)
     with _opened(asammdf, path) as file:
         tables = [_group(path, file, index) for index in range(len(file.groups))]

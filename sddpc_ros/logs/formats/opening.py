@@ -2,7 +2,8 @@
 
 import zipfile
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +16,24 @@ from sddpc_ros.logs.formats.bag import Bag, bag_files
 from sddpc_ros.logs.formats.excel import read_workbook
 from sddpc_ros.logs.formats.matlab import read_matlab
 from sddpc_ros.logs.formats.mdf import open_mdf
+from sddpc_ros.logs.formats.parquet import open_parquet
+from sddpc_ros.logs.formats.tdms import open_tdms
 from sddpc_ros.logs.formats.text import read_text
+from sddpc_ros.logs.formats.ulog import open_ulog
 from sddpc_ros.logs.tables.table import Table
 
+_EXTRAS = {
+    (b"MDF     ", b"UnFinMF "): ("an ASAM MDF file", "asammdf", "mdf", open_mdf),
+    (b"PAR1",): ("a Parquet file", "pyarrow", "parquet", open_parquet),
+    (b"TDSm",): ("a TDMS file", "nptdms", "tdms", open_tdms),
+    (b"ULog\x01",): ("a PX4 log", "pyulog", "ulog", open_ulog),
+}
+"""By their first bytes, the formats that need an extra: its library, its name, and the reader."""
 _HDF5 = b"\x89HDF\r\n"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or a locked Excel workbook. Save it as .xlsx or CSV, unlocked",
     b"#ROSBAG V": "a ROS 1 bag. Convert it: rosbags-convert --src FILE.bag --dst FOLDER",
-    b"PAR1": "a Parquet file. Export it as CSV, or pass its DataFrame from Python",
-    b"TDSm": "a TDMS file. Export it as CSV or .xlsx",
-    b"ULog": "a PX4 log. Convert it with ulog2csv",
+    b"TDSh": "the index of a TDMS file. Give the .tdms file beside it",
 }
 
 
@@ -52,19 +61,17 @@ def open_log(path: Path, wanted: Collection[str], notes: list[str]) -> Iterator[
         raise InputError(f"{path}: is empty. Record or copy it again.")
     if head.startswith((bag_storage.MCAP, bag_storage.SQLITE, bag_storage.ZSTD)):
         yield Bag(path, notes)
-    elif head.startswith((b"MDF     ", b"UnFinMF ")):
-        with _refusing_damage(path), open_mdf(path) as tables:
-            yield tables
-    else:
-        with _refusing_damage(path):
-            tables = _tables(path, head, wanted)
-        yield tables
-
-
-@contextmanager
-def _refusing_damage(path: Path) -> Iterator[None]:
+        return
     try:
-        yield
+        with _opened(path, head, wanted) as tables:
+            if not any(table.rows and table.columns for table in tables):
+                raise InputError(
+                    f"{path}: holds no vectors of numbers. Save one for each signal; or, if the "
+                    "file is cut short, copy it again."
+                )
+            for table in tables:
+                table.file = path.stem
+            yield tables
     except InputError:
         raise
     except Exception as error:  # Each format's library fails in its own ways on a broken file.
@@ -72,6 +79,22 @@ def _refusing_damage(path: Path) -> Iterator[None]:
             f"{path}: is damaged or cut short ({type(error).__name__}: {error!s:.200}). "
             "Copy it again, or export it as CSV."
         ) from error
+
+
+def _opened(
+    path: Path, head: bytes, wanted: Collection[str]
+) -> AbstractContextManager[list[Table]]:
+    for magic, (kind, library, extra, reader) in _EXTRAS.items():
+        if head.startswith(magic):
+            try:
+                import_module(library)
+            except ImportError as error:
+                raise InputError(
+                    f"{path}: is {kind}, which needs {library}. Install the extra `{extra}`: "
+                    f"pip install 'sddpc_ros[{extra}]'."
+                ) from error
+            return reader(path)
+    return nullcontext(_tables(path, head, wanted))
 
 
 def _tables(path: Path, head: bytes, wanted: Collection[str]) -> list[Table]:
@@ -82,7 +105,7 @@ def _tables(path: Path, head: bytes, wanted: Collection[str]) -> list[Table]:
     if hdf5 or head.startswith(b"MATLAB 5") or (path.suffix.lower() == ".mat" and b"\0" in head):
         return read_matlab(path, hdf5)
     if head.startswith(b"\x93NUMPY"):
-        return _arrays(path, {"array": np.load(path, mmap_mode="r", allow_pickle=False)})
+        return as_tables(str(path), {"array": np.load(path, mmap_mode="r", allow_pickle=False)})
     if not head.startswith(b"PK\x03\x04"):
         return read_text(path, wanted)
     with zipfile.ZipFile(path) as archive:
@@ -93,24 +116,10 @@ def _tables(path: Path, head: bytes, wanted: Collection[str]) -> list[Table]:
         raise InputError(f"{path}: is a zip, but no .xlsx workbook. Unpack it, or save it as CSV.")
     limits.check(path, sum(m.file_size for m in members), limits.MAX_BYTES, "bytes, unpacked")
     with np.load(path, allow_pickle=False) as arrays:
-        return _arrays(path, dict(arrays))
-
-
-def _arrays(path: Path, arrays: dict[str, np.ndarray]) -> list[Table]:
-    if tables := as_tables(str(path), arrays):
-        return tables
-    raise InputError(f"{path}: holds no vectors of numbers. Save one array for each signal.")
+        return as_tables(str(path), dict(arrays))
 
 
 def files_of(logs: Collection[Path]) -> list[Path]:
     """The logs and the files inside those that are bags: all that no output may replace."""
-    return [
-        *logs,
-        *(
-            file
-            for log in logs
-            if log.is_dir()
-            for file in log.glob("*.*")
-            if file.name == "metadata.yaml" or file in bag_files(log)
-        ),
-    ]
+    bags = [log for log in logs if log.is_dir()]
+    return [*logs, *(file for bag in bags for file in (*bag_files(bag), bag / "metadata.yaml"))]

@@ -1,57 +1,146 @@
-"""Tables as text: any encoding, separator and line end."""
+"""A text file to rows of cells: any packing, encoding, line end and separator."""
 
+import bz2
 import csv
+import gzip
 import itertools
+import lzma
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from sddpc_ros.errors import InputError
-from sddpc_ros.logs.formats.layout import HEAD, tabulate
-from sddpc_ros.logs.formats.lines import bare, read_lines, typical
-from sddpc_ros.logs.formats.plain import plain_numbers
-from sddpc_ros.logs.formats.rows import COMMENT, Row, is_comment
+from sddpc_ros.logs import limits
+from sddpc_ros.logs.formats.labelled import read_json, read_labelled
+from sddpc_ros.logs.formats.layout import COMMENT, HEAD, Row, is_comment, tabulate
 from sddpc_ros.logs.tables import cells
 from sddpc_ros.logs.tables.table import Table
 
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b\x08": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7z": lzma.open,
+}
 _SEPARATORS = ("\t", ";", "|", ",", " ", ":", "~", "^")
 _QUICK = 3 * HEAD
-"""Lines beyond which the first ones give the layout, and the quick way is tried."""
-_ARROW = re.compile(r"^(\d\d:\d\d:\d\d\.\d+) -> (.*)")
-"""The time that the Arduino serial monitor puts before each line; it becomes the last column."""
+"""Lines beyond which the first ones give the layout, and numpy is tried on the rest."""
+_STAMPED = re.compile(r"^\[?((?:[\d/.-]+[ T])?\d\d:\d\d:\d\d(?:\.\d+)?)(?: ->|\]) (.*)")
+"""The time that a serial terminal puts before each line; it becomes the last column."""
+_WRAPPED = re.compile(r'\s*(?:"([^"]*)"|\(([^()]*)\)|\[([^][]*)\]|\{([^{}]*)\}),?\s*')
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
 
 
 def read_text(path: Path, wanted: Collection[str]) -> list[Table]:
-    lines, names = bare(read_lines(path, wanted))
-    ends_unfinished = bool(lines[-1].strip())
-    body = typical(lines)
+    text = _decoded(path, wanted)
+    if tables := read_json(str(path), text):
+        return tables
+    lines = text.split("\n")
+    del text
+    limits.check(path, max(map(len, lines)), limits.MAX_LINE, "characters in a line")
+    table = read_labelled(str(path), lines, wanted) or _separated(str(path), lines, wanted)
+    if table is None:
+        raise InputError(
+            f"{path}: holds no rows of numbers. Give a table with a column for each signal, "
+            "or lines such as `u=1 y=2.5`."
+        )
+    return [table]
+
+
+def _decoded(path: Path, wanted: Collection[str]) -> str:
+    from charset_normalizer import from_bytes
+
+    with path.open("rb") as file:
+        opener = _PACKED.get(file.read(3), open)
+    limits.check(path, path.stat().st_size, limits.MAX_BYTES, "bytes")
+    data, count = bytearray(), 0
+    with opener(path, "rb") as file:
+        while block := file.read(2**24):
+            data += block
+            count += max(block.count(b"\n"), block.count(b"\r"))
+            limits.check(path, len(data), limits.MAX_BYTES, "bytes")
+            limits.check(path, count, limits.MAX_LINES, "lines")
+    end = data.rfind(b"\n", 0, 2**15) % 2**15  # Whole characters, in UTF-16 and UTF-32 too.
+    # A table has too few letters to rank code pages by: "°C" comes out as Chinese. So the
+    # problem's own names choose among the matches, and then the commonest encodings.
+    match = max(
+        from_bytes(bytes(data[: end + end % 2])),
+        key=lambda match: (
+            re.search("[\r\n]|$", str(match)).start() < end / 2,  # type: ignore[union-attr]
+            sum(name in str(match) for name in wanted),
+            match.encoding.startswith("utf"),
+            "cp1252" in match.could_be_from_charset,
+        ),
+        default=None,
+    )
+    text = data.decode(
+        match.encoding if match and match.encoding != "ascii" else "utf-8", "replace"
+    )
+    del data
+    text = text.strip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    head = re.sub("\0{8,}", "", text[:4000])
+    if len(re.findall("[\0-\x08\x0e-\x1a\ufffd]", head)) > len(head) / 20:
+        raise InputError(f"{path}: is in no format that can be read. Export it as CSV.")
+    return text.replace("\0", "").replace("\ufeff", "").replace("\x1f", " ")
+
+
+def _separated(label: str, lines: list[str], wanted: Collection[str]) -> Table | None:
+    body, unfinished = _typical(lines), bool(lines[-1].strip())
+    if all(_WRAPPED.fullmatch(line) and re.search(r"[;\t]|,.*,|, ", line) for line in body):
+        wraps = map(_WRAPPED.fullmatch, lines)
+        lines = [w[w.lastindex or 0] if w else line for w, line in zip(wraps, lines, strict=True)]
+    body = _typical(lines)
     separator = max(_SEPARATORS, key=lambda mark: _fit(body, mark))
-    if all(map(_ARROW.match, body)):
-        lines = [_ARROW.sub(rf"\2{separator}\1", line) for line in lines]
-        body = typical(lines)
+    if all(map(_STAMPED.match, body)):
+        stamp = r'\2 "\1"' if separator == " " else rf"\2{separator}\1"
+        lines = [_STAMPED.sub(stamp, line) for line in lines]
+        body = _typical(lines)
     notes = []
-    if ends_unfinished and _cut_short(lines, separator):
-        notes.append(f"{path}: left out line {len(lines)}, the last, which is cut short.")
+    if unfinished and _cut_short(lines, separator):
+        notes.append(f"{label}: left out line {len(lines)}, the last, which is cut short.")
         lines.pop()
 
     def table_of(some: list[str]) -> Table | None:
-        rows = _rows(some, separator, body)
-        rows = itertools.chain([(0, names)], rows) if names else rows
-        table = tabulate(str(path), rows, wanted, separator)
+        rows: Iterator[Row] = enumerate((line.split(separator) for line in some), 1)
+        if separator == " ":
+            rows = _spaced(some, max((len(_split(line, " ")) for line in body), default=0))
+        elif any('"' in line for line in some):
+            rows = _quoted(some, separator)
+        table = tabulate(label, rows, wanted, separator)
         if table and not table.decimal and separator == ";" and "." not in "".join(body):
             table.decimal = ","
         return table
 
     table = table_of(lines[:_QUICK]) if len(lines) > _QUICK else None
-    table = (table and plain_numbers(table, lines, separator)) or table_of(lines)
-    if table is None:
-        raise InputError(
-            f"{path}: holds no rows of numbers. Give a table with a column for each signal, "
-            "a workbook, a bag, or a MATLAB or MDF file."
-        )
-    table.notes += notes
-    return [table]
+    table = (table and _plain_numbers(table, lines, separator)) or table_of(lines)
+    return table and replace(table, notes=table.notes + notes)
+
+
+def _typical(lines: list[str]) -> list[str]:
+    """Some lines that are likely to be data."""
+    head = list(itertools.islice(filter(str.strip, lines), HEAD))
+    body = [line for line in head if re.search(r"\d", line) and not COMMENT.match(line)] or head
+    numeric = [line for line in body if re.match(r"\W*\d", line)]
+    body = numeric if len(numeric) >= max(5, len(body) / 5) else body
+    return body[len(body) // 2 :][:40]
+
+
+def _fit(lines: list[str], separator: str) -> tuple[float, bool]:
+    """The share of the characters that this separator turns into values, to the nearest 2 %.
+
+    The sniffers of CleverCSV, DuckDB and `csv` go by the regularity of the rows alone. Each parts
+    some of the tests' tables at their decimal commas or inside their times, with no sign of doubt.
+    """
+    rows = [_split(_STAMPED.sub(r"\2", line[:4000]), separator) for line in lines]
+    parts = [(cell.strip(), len(row) > 1) for row in rows for cell in row]
+    stray = re.compile(";|,$|,.*," if separator == " " else ";")
+    good = sum(
+        len(c) for c, parted in parts if parted and not stray.search(c) and cells.is_value(c)
+    )
+    return round(50 * good / max(sum(len(cell) for cell, _ in parts), 1)), separator not in " :~^"
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -63,18 +152,26 @@ def _split(line: str, separator: str) -> list[str]:
         return line.split(separator)
 
 
-def _fit(lines: list[str], separator: str) -> tuple[float, bool]:
-    """The share of the characters that this separator turns into values, to the nearest 2 %."""
-    rows = [_split(_ARROW.sub(r"\2", line[:4000]), separator) for line in lines]
-    rows = [[cell.strip() for cell in row] for row in rows]
-    good = sum(len(c) for row in rows if len(row) > 1 for c in row if _is_one_value(c, separator))
-    total = sum(len(cell) for row in rows for cell in row)
-    return round(50 * good / max(total, 1)), separator not in " :~^"
-
-
-def _is_one_value(cell: str, separator: str) -> bool:
-    stray = ";" in cell or (separator == " " and (cell.endswith(",") or cell.count(",") > 1))
-    return not stray and cells.is_value(cell)
+def _plain_numbers(start: Table, lines: list[str], separator: str) -> Table | None:
+    """The whole table, given that of its first lines; None if any line needs a closer look."""
+    if start.lines is None or start.notes or start.breaks:
+        return None
+    first, end = int(start.lines[0]), len(lines)
+    while not lines[end - 1].strip():
+        end -= 1
+    body = lines[first - 1 : end]
+    if start.decimal != "." and (start.decimal == separator or any("." in line for line in body)):
+        return None
+    if start.decimal == ",":
+        body = [line.replace(",", ".") for line in body]
+    try:
+        values = np.loadtxt(body, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if values.shape != (len(body), len(start.columns)):
+        return None
+    columns = [replace(c, load=v.copy) for c, v in zip(start.columns, values.T, strict=True)]
+    return replace(start, columns=columns, rows=len(body), lines=first + np.arange(len(body)))
 
 
 def _cut_short(lines: list[str], separator: str) -> bool:
@@ -94,14 +191,6 @@ def _cut_short(lines: list[str], separator: str) -> bool:
     if len(decimals) == 1 and min(decimals) > 1:
         return len(re.split("[.,]", end + ".")[1]) < min(decimals)
     return len(end) < min(map(len, ends)) - 3
-
-
-def _rows(lines: list[str], separator: str, body: list[str]) -> Iterator[Row]:
-    if separator == " ":
-        return _spaced(lines, max((len(_split(line, " ")) for line in body), default=0))
-    if not any('"' in line for line in lines):
-        return enumerate((line.split(separator) for line in lines), 1)
-    return _quoted(lines, separator)
 
 
 def _quoted(lines: list[str], separator: str) -> Iterator[Row]:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
@@ -18,14 +17,14 @@ _TRUTH = {
 _MISSING = re.compile(
     r"(?i)|[-–—?*.#]+|[+-]?(nan|inf|infinity|ovf|1\.#\w+)(\(\w*\))?|#?n[/.]?[av]\.?|<na>|nat|null"
     r"|none|nil|\\n|err(or)?|bad|missing|invalid|over(range|flow|load)?|#[a-z/0]+[!?]"
+    r"|unavailable|unknown|undefined"
 )
 _NUMBER = re.compile(
     r"([+-]?) ?((?:\d{1,3}(?:[ '’]\d{3})+(?!\d)|[.,]?\d)[\d.,]*)(?:[eEdD]([+-]?\d+))?"
-    r" ?([^\d\s.,:+-][^\d\s:]{0,10}\d?)?"
+    r" ?([^\d\s.,:+-][^\d\s:=]{0,10}\d?)?"
 )
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _DATED = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d[- ][A-Za-z]{3}[- ]\d")
-_NO_READING = (-999.0, -999.25, -999.9, -9999.0, -9999.9, -99999.0, 9999.0, 99999.0)
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _SPELLING |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
@@ -40,13 +39,15 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(tidy(cell)))
 
 
+def is_truth(cell: str) -> bool:
+    return tidy(cell).lower() in _TRUTH
+
+
 def is_value(cell: str) -> bool:
     """Whether the cell holds a number, a date or a time of day."""
     cell = tidy(cell)
-    if len(cell) > 60:
-        return False
-    if _NUMBER.fullmatch(cell):
-        return True
+    if len(cell) > 60 or _NUMBER.fullmatch(cell):
+        return len(cell) <= 60
     return bool(_DATED.search(cell)) and not re.search(r"[;|\t]|,.*,|[A-Za-z]{10}|\d,\d+\.", cell)
 
 
@@ -90,27 +91,11 @@ def numbers(cells: Sequence[str], decimal: str, place: Callable[[int], str]) -> 
         )
     values = np.array([parsed[cell] for cell in cells], float)
     if suffixes:
-        _drop_rare_suffix(values, cells, next(iter(suffixes)))
+        # Letters after a few numbers of a column are damage (`1.2x`), not its unit.
+        marked = np.array([tidy(cell).endswith(tuple(suffixes)) for cell in cells])
+        if marked.sum() < np.count_nonzero(np.nan_to_num(values)) / 2:
+            values[marked] = np.nan
     return values
-
-
-def no_readings(values: Floats) -> NDArray[np.bool_]:
-    """Which values are an instrument's code for "no reading": ±9.9e37, or a lone far −9999."""
-    with np.errstate(invalid="ignore"):
-        codes = np.abs(values) >= 9.9e37
-    suspects = np.isin(values, _NO_READING)
-    if suspects.any() and len(others := values[~codes & ~suspects & ~np.isnan(values)]):
-        low, high = others.min(), others.max()
-        if high > low and suspects.sum() < len(others):
-            codes |= suspects & (np.abs(values - (low + high) / 2) > 5 * (high - low))
-    return codes
-
-
-def _drop_rare_suffix(values: Floats, cells: Sequence[str], suffix: str) -> None:
-    """Letters after a few numbers of a column are damage (`1.2x`), not its unit."""
-    marked = np.array([tidy(cell).endswith(suffix) for cell in cells])
-    if marked.sum() < np.count_nonzero(np.nan_to_num(values)) / 2:
-        values[marked] = np.nan
 
 
 def _grouped(digits: str) -> bool:

@@ -1,9 +1,14 @@
-"""Dates and times of day, as text, to seconds."""
+"""Dates and times of day, as text, to seconds.
+
+dateutil takes a minute for a million cells, and decides between 01/02 and 02/01 cell by cell.
+"""
 
 import datetime
 import math
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,6 +24,7 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(
     r"^((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)[T_ -]?([0-2]\d)[-.]?([0-5]\d)[-.]?([0-5]\d)(?!\d)"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
@@ -34,10 +40,16 @@ def is_date(cell: str) -> bool:
 
 
 def seconds(cells: Sequence[str], sample_time: float | None) -> Floats:
-    """Seconds from some origin, with NaN for cells that hold no time.
+    """Seconds from 1970, or from midnight where there is no date; NaN for cells with no time.
 
-    Only differences matter, so 01/02 is read in whichever order keeps the rows closer together.
+    01/02 is read in whichever order keeps the rows closer together.
     """
+    if _ISO.fullmatch(cells[0]):
+        with suppress(ValueError, Warning), warnings.catch_warnings():
+            warnings.simplefilter("error")
+            moments = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[us]")
+            if min(map(len, cells)) > 18:
+                return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     clock, day_of = np.full(len(cells), np.nan), np.zeros(len(cells), int)
     dates: dict[str, int] = {}
     two_fields = fractions = False
@@ -56,9 +68,10 @@ def seconds(cells: Sequence[str], sample_time: float | None) -> Floats:
         shift = int(zone) * 3600 + int(zone[0] + (zone_minute or "0")) * 60 if zone else 0
         clock[row] = hours * 3600 + int(minute) * 60 + int(second or 0) - shift + part
         day_of[row] = dates.setdefault(cell[: match.start()] + cell[match.end() :], len(dates))
-    if any(map(_has_digit, dates)):
+    if re.search(r"\d", "".join(dates)):
         return clock + DAY * _days(list(dates), day_of)
-    if two_fields and sample_time is not None and sample_time < 30 and _steps_by_row(clock):
+    # `12:34` is hours and minutes where 30 rows or more share it, else minutes and seconds.
+    if two_fields and (sample_time or 30) < 30 and len(clock) < 30 * len(np.unique(clock)):
         return _unwrapped(clock / 60, 3600.0)
     return _unwrapped(clock, 3600.0 if fractions else DAY)
 
@@ -70,20 +83,10 @@ def days(cells: Sequence[str]) -> Floats:
     return DAY * _days(list(dates), day_of)
 
 
-def _has_digit(text: str) -> bool:
-    return any(character.isdigit() for character in text)
-
-
-def _steps_by_row(clock: Floats) -> bool:
-    """`12:34` is hours and minutes where 30 rows or more share it, else minutes and seconds."""
-    return len(clock) < 30 * len(np.unique(clock))
-
-
 def _days(dates: list[str], day_of: np.ndarray) -> Floats:
     readings = [np.array([_day(date, first) for date in dates]) for first in (True, False)]
     best = min(readings, key=lambda d: (np.isnan(d).sum(), np.nansum(np.abs(np.diff(d)))))
-    known = best[np.isfinite(best)]
-    return best[day_of] - (known[0] if len(known) else 0)
+    return best[day_of]
 
 
 def _day(text: str, day_first: bool) -> float:
@@ -104,9 +107,10 @@ def _day(text: str, day_first: bool) -> float:
     else:
         return math.nan
     try:
-        return datetime.date(int(year) + 2000 * (len(year) == 2), int(month), int(day)).toordinal()
+        date = datetime.date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
     except ValueError:
         return math.nan
+    return (date - datetime.date(1970, 1, 1)).days
 
 
 def _unwrapped(clock: Floats, period: float) -> Floats:
