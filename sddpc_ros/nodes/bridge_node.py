@@ -26,8 +26,9 @@ from sddpc_ros.nodes.transport.wire import (
     flush,
 )
 
-_REPORT_WAIT = 2.0
-"""Seconds that a restarted bridge waits for the rig to report its inputs."""
+_DISCOVERY = 1.0
+"""Seconds for which a restarted bridge stays silent once it has found a listener on each topic."""
+_LONGEST_DISCOVERY = 10.0
 
 
 class BridgeNode(managed.ManagedNode):
@@ -72,10 +73,9 @@ class BridgeNode(managed.ManagedNode):
         self._search.after(0)
         self._review.after(0)
         self._trigger.begin()
-        self._resume_by = 0.0
+        self._began, self._resume_by = time.monotonic(), 0.0
         if self._senders and not np.isnan(self._sent).any():
-            self._resume_by = time.monotonic() + _REPORT_WAIT
-            self._timeout.after(_REPORT_WAIT)
+            self._resume_after(_DISCOVERY)
 
     def end(self) -> None:
         if not np.isnan(self._sent).any():
@@ -101,6 +101,9 @@ class BridgeNode(managed.ManagedNode):
         self.health.hold("rate", WARN, self._sources.slow_rate())
         conflicts = [sender.conflict() for sender in self._senders]
         self.health.hold("conflict", ERROR, "; ".join(filter(None, conflicts)))
+        unheard = not all(sender.publisher.get_subscription_count() for sender in self._senders)
+        if self._resume_by and unheard and time.monotonic() < self._began + _LONGEST_DISCOVERY:
+            self._resume_after(_DISCOVERY)
         self._review.after(0.25)
 
     def _on_source(self) -> None:
@@ -162,6 +165,11 @@ class BridgeNode(managed.ManagedNode):
         self.health.flag("stranger", ERROR, text)
         return False
 
+    def _resume_after(self, seconds: float) -> None:
+        """A ramp that began before the rig could hear it would reach the actuator as a jump."""
+        self._resume_by = time.monotonic() + seconds
+        self._timeout.after(seconds + self.settings["timeout"] * self._period)
+
     def _resume(self) -> None:
         """After a restart, the rig's own report counts for more than what was last sent."""
         if self._resume_by:
@@ -175,10 +183,7 @@ class BridgeNode(managed.ManagedNode):
     def _on_command(self, data: bytes) -> None:
         if not (self.active and self._obeys(data)):
             return
-        reports = filter(None, self._sources.applied)
-        if time.monotonic() < self._resume_by and any(
-            math.isnan(channel.value) for channel in reports
-        ):
+        if time.monotonic() < self._resume_by and self._safe.has_rate.any():
             return
         self._resume()
         stamp, inputs = self._reader.read(data)
