@@ -55,7 +55,8 @@ class Channel:
         return replace(self, times=times, values=values, order=order, rejected=rejected, place=None)
 
     def known(self) -> "Channel":
-        return self[~np.isnan(self.values)]
+        lost = np.isnan(self.values)
+        return self[~lost] if lost.any() else self
 
 
 def spacing(times: Floats, quantile: float = 0.5) -> float:

@@ -48,11 +48,12 @@ def _screened(
     with np.errstate(over="ignore", invalid="ignore"):
         values = signal.scale * raw + signal.offset
     valid, measured = getattr(signal, "valid", None), not isinstance(signal, Input)
-    left, rejected = ~np.isnan(raw), np.full(len(raw), np.nan)
+    left, rejected = ~np.isnan(raw), np.broadcast_to(np.nan, len(raw))
 
     def reject(rows: np.ndarray, why: str) -> None:
+        nonlocal rejected
         if len(rows):
-            row = int(rows[0])
+            rejected, row = rejected.copy(), int(rows[0])
             at = f"{channel.label}, at {channel.times[row] - channel.times.min():.6g} s"
             notes.append(
                 f"{channel.place(row) if channel.place else at}: {signal.name} reads "

@@ -96,8 +96,11 @@ def test_an_mdf_file_with_a_clock_for_each_group(tmp_path, read, version):
         raw = np.array([10, 30], "i2")
         file.append(asammdf.Signal(raw, [0, 1], name="drive", conversion={"a": 0.5, "b": 1}))
         file.append(asammdf.Signal(Y, TIMES, name="flow", unit="l/h"))
+        states = {"val_0": 0, "text_0": b"off", "val_1": 1, "text_1": b"on"}
+        file.append(asammdf.Signal(np.array([0, 1], "u1"), [0, 2], name="fan", conversion=states))
         path = file.save(tmp_path / "log")
     np.testing.assert_array_equal(read(path)[1].T, [np.repeat([6, 16], [10, 20]), Y])
+    assert read(path, drive={"source": "fan"})[1][:, 0].tolist() == [0] * 20 + [1] * 10
     with pytest.raises(InputError, match="damaged or cut short"):
         read(path.read_bytes()[:300])
 

@@ -5,6 +5,7 @@ is a table with a column for each label, and empty cells where a row lacks it.
 """
 
 import functools
+import itertools
 import json
 import re
 from collections import Counter, defaultdict
@@ -65,6 +66,8 @@ class _Kind:
     units: dict[_Label, str]
     cells: Cells
     lines: list[int] = field(default_factory=list)
+    pattern: re.Pattern[str] | None = None
+    following: "_Kind | None" = None
 
     def numbered(self) -> list[_Label]:
         return [each for each, at in self.labels.items() if each.key and isinstance(at, int)]
@@ -97,10 +100,8 @@ def read_labelled(label: str, lines: list[str], wanted: Collection[str]) -> Tabl
     plain = sum(bool(re.search(r"\d[,;|\s]+[-+]?\d", line)) for line in set(sample) - set(marked))
     after = re.findall(r"\D[:=] ?-?\d+([.,])\d+(?!,?\d)", "\n".join(marked))
     token, counts = _COMMA if set(after) == {","} else _POINT, Counter[tuple[str, ...]]()
-    for (shape, width), count in Counter(
-        (s, len(v)) for s, v in _shapes(label, marked, token)
-    ).items():
-        keys = _kind(shape, width).numbered()
+    for shape, kind in _kinds(label, marked, token).items():
+        keys, width, count = kind.numbered(), kind.cells.width, len(kind.lines)
         # Beside a time, which needs no label, a row of a table has numbers between separators.
         spare = width - len(keys)
         if len(keys) > spare or (
@@ -131,22 +132,56 @@ def _unindented(lines: list[str]) -> Iterator[str]:
         )
 
 
-def _shapes(label: str, lines: Iterable[str], token: re.Pattern[str]) -> Iterator[tuple[Any, Any]]:
-    """Each line's form, as its text without numbers or as the keys of its JSON; and its values."""
-    for line in lines:
-        if (start := line.find('{"')) >= 0 or (start := line.find('{ "')) >= 0:
-            try:
-                record = _JSON.raw_decode(line, start)[0]
-            except ValueError:
-                yield "?", []
-                continue
-            if {*map(type, record.values())} != {str}:
-                record = dict(_flattened(label, record, "", 0))
-            before = token.split(line[:start]) if start else [""]
-            yield ("\0".join(before[::2]), *record), [*before[1::2], *record.values()]
+def _kinds(label: str, lines: list[str], token: re.Pattern[str]) -> dict[Any, _Kind]:
+    """The lines by their shapes.
+
+    Taking a line apart is slow, so it is first matched against the kind that came next last time.
+    """
+    kinds: dict[Any, _Kind] = {}
+    kind, number = _kind("", 0), 0
+    while number < len(lines):
+        previous, guess = kind, kind.following
+        if guess and guess.pattern and guess.pattern.fullmatch(lines[number]):
+            ahead = lines[number : number + (200 if guess is kind else 1)]
+            run = list(itertools.takewhile(bool, map(guess.pattern.fullmatch, ahead)))
+            kind, count = guess, len(run)
+            values: Any = itertools.chain.from_iterable(map(re.Match.groups, run))  # type: ignore[arg-type]
         else:
-            parts = token.split(line)
-            yield "\0".join(parts[::2]), parts[1::2]
+            shape, values = _taken_apart(label, lines[number], token)
+            if shape not in kinds:
+                limits.check(label, len(kinds), _MOST_KINDS, "different kinds of line")
+                kinds[shape] = _kind(shape, len(values))
+            kind, count = kinds[shape], 1
+            if len(kind.lines) == 30 and (parts := token.split(lines[number]))[1::2] == values:
+                figure = "([-+0-9][-+0-9eE" + (".]*)" if token is _POINT else ",]*)")
+                parts[::2] = map(re.escape, parts[::2])
+                parts[1::2] = (
+                    figure
+                    if re.fullmatch(figure, v)
+                    else f"({re.sub('[0-9]', '[0-9]', re.escape(v))})"
+                    for v in values
+                )
+                kind.pattern = re.compile("".join(parts))
+        previous.following = kind
+        kind.lines += range(number, number + count)
+        kind.cells.add(values)
+        number += count
+    return kinds
+
+
+def _taken_apart(label: str, line: str, token: re.Pattern[str]) -> tuple[Any, list[str]]:
+    """A line's shape, which is its text without numbers, or the keys of its JSON; its values."""
+    if not (brace := re.search(r'\{ ?"', line) if "{" in line else None):
+        parts = token.split(line)
+        return "\0".join(parts[::2]), parts[1::2]
+    try:
+        record = _JSON.raw_decode(line, brace.start())[0]
+    except ValueError:
+        return "?", []
+    if {*map(type, record.values())} != {str}:
+        record = dict(_flattened(label, record, "", 0))
+    before = token.split(line[: brace.start()])
+    return ("\0".join(before[::2]), *record), [*before[1::2], *record.values()]
 
 
 def _flattened(label: str, value: Any, path: str, depth: int) -> Iterator[tuple[str, str]]:
@@ -204,13 +239,7 @@ def _table(
     if lines[-1].strip() and len(lines[-1]) < min(ends, default=0):
         notes.append(f"{label}: left out line {len(lines)}, the last, which is cut short.")
         lines = lines[:-1]
-    kinds: dict[Any, _Kind] = {}
-    for number, (shape, values) in enumerate(_shapes(label, lines, token)):
-        if (kind := kinds.get(shape)) is None:
-            limits.check(label, len(kinds), _MOST_KINDS, "different kinds of line")
-            kind = kinds[shape] = _kind(shape, len(values))
-        kind.lines.append(number)
-        kind.cells.add(values)
+    kinds = _kinds(label, lines, token)
     holders: dict[_Label, list[_Kind]] = defaultdict(list)
     for kind in (kind for kind in kinds.values() if any(each.key for each in kind.labels)):
         for each in kind.labels:
@@ -314,5 +343,8 @@ def _column(
     column = np.full(row_of.max() + 2, "", object)  # The last takes the lines of no row.
     for kind in sorted(holders, key=lambda kind: len(kind.lines)):
         at = kind.labels[label]
-        column[row_of[kind.lines]] = kind.cells.column(at) if isinstance(at, int) else at
+        rows = row_of[kind.lines]
+        if isinstance(at, int) and np.array_equal(rows, np.arange(len(column) - 1)):
+            return kind.cells.column(at)
+        column[rows] = kind.cells.column(at) if isinstance(at, int) else at
     return column[:-1].tolist()

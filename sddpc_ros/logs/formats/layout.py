@@ -42,26 +42,26 @@ class Cells:
     """Rows of one width. Each column is kept as a few long strings, in a tenth of the memory."""
 
     def __init__(self, width: int) -> None:
-        self._width, self._waiting = width, list[str]()
+        self.width, self._waiting = width, list[str]()
         self._blocks: list[list[str]] = []
 
     def add(self, row: Iterable[str]) -> None:
         self._waiting += row
-        if len(self._waiting) > 200_000 + 400 * self._width:
+        if len(self._waiting) > 200_000 + 400 * self.width:
             self._blocks.append(
-                [_JOINT.join(self._waiting[n :: self._width]) for n in range(self._width)]
+                [_JOINT.join(self._waiting[n :: self.width]) for n in range(self.width)]
             )
             self._waiting.clear()
 
     def column(self, index: int) -> list[str]:
         stored = _JOINT.join(block[index] for block in self._blocks).split(_JOINT)
-        return (stored if self._blocks else []) + self._waiting[index :: self._width]
+        return (stored if self._blocks else []) + self._waiting[index :: self.width]
 
     def first(self, index: int) -> list[str]:
         """The column's first 300 cells."""
         if self._blocks:
             return self._blocks[0][index].split(_JOINT, 300)[:300]
-        return self._waiting[index : 300 * self._width : self._width]
+        return self._waiting[index : 300 * self.width : self.width]
 
 
 def tabulate(

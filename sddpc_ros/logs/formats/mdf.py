@@ -84,12 +84,14 @@ def _samples(file: Any, group: int, index: int) -> Floats:
     """Physical values, NaN where invalid. A channel that names its states gives their numbers."""
     with redirect_stdout(io.StringIO()):
         signal = file.get(group=group, index=index, ignore_invalidation_bits=True)
-    if signal.samples.dtype.kind not in "biuf":
+    samples = signal.samples
+    if samples.dtype.kind not in "biuf":
         raw = file.get(group=group, index=index, ignore_invalidation_bits=True, raw=True)
-        signal = raw.physical(ignore_value2text_conversions=True)
-    if signal.samples.dtype.kind not in "biuf" or signal.samples.ndim != 1:
-        return np.full(len(signal.samples), np.nan)
-    values = signal.samples.astype(float)
+        if raw.conversion:
+            samples = raw.conversion.convert(raw.samples, ignore_value2text_conversions=True)
+    if samples.dtype.kind not in "biuf" or samples.ndim != 1:
+        return np.full(len(samples), np.nan)
+    values = samples.astype(float)
     if signal.invalidation_bits is not None:
         values[np.asarray(signal.invalidation_bits, bool)] = np.nan
     return values

@@ -80,7 +80,7 @@ def numbers(cells: Sequence[str], decimal: str, place: Callable[[int], str]) -> 
         cells, mark = joined.replace(",", ".").split("\x1f"), "."
     if mark == "." and "_" not in joined:
         with suppress(ValueError):
-            return np.array([cell or "nan" for cell in cells], float)
+            return np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
     suffixes: dict[str, str] = {}
     parsed = {cell: _number(cell, mark, suffixes) for cell in dict.fromkeys(cells)}
     if len(suffixes) > 1:

@@ -264,7 +264,7 @@ def _timed(
     read = {s: _readings(table, c, s, lenient and isinstance(s, Output)) for s, c in own.items()}
     outputs = [~np.isnan(values[rows]) for s, (values, _) in read.items() if isinstance(s, Output)]
     measured = rows if lenient else rows[np.any(outputs, axis=0)] if outputs else rows[:0]
-    result = []
+    times, order, result = times[rows], np.arange(len(rows), dtype=float), []
     for signal, (values, logged) in read.items():
         if stamps and lenient and isinstance(signal, Output):
             logged = np.isfinite(values) | np.isfinite(stamps[signal])
@@ -272,11 +272,13 @@ def _timed(
         filled = np.flatnonzero(~np.isnan(values[measured]))
         pauses = np.count_nonzero(np.diff(filled) > 3)
         dense = 2 * len(filled) > len(measured) and pauses <= 2 + len(measured) / 1000
-        kept = rows[logged[rows] | (not clock.text)]
-        if not len(kept):
+        some = logged[rows] | (not clock.text)
+        if not some.any():
             raise InputError(f"{table.label}: no value of {signal.name} has a time. Check `time`.")
-        order = times[kept] if stamps else np.flatnonzero(np.isin(rows, kept)).astype(float)
-        channel = Channel(signal, label, stamps.get(signal, times)[kept], values[kept], order)
+        kept, own_times, own_order = (x if some.all() else x[some] for x in (rows, times, order))
+        if stamps:
+            own_times, own_order = stamps[signal][kept], own_times
+        channel = Channel(signal, label, own_times, values[kept], own_order)
         result.append(
             replace(
                 channel,

@@ -124,11 +124,10 @@ def epochs(channels: list[Channel], period: float, notes: list[str]) -> list[lis
     for after, before in sorted(jumps):
         if not cuts or cuts[-1] <= before:
             cuts.append(after)
-    if cuts:
-        notes.append(
-            f"{channels[0].label}: the clock jumps back {len(cuts)} time(s); each begins a "
-            "recording."
-        )
+    if not cuts:
+        return [[_rising(channel, period, notes) for channel in channels]]
+    label = channels[0].label
+    notes.append(f"{label}: the clock jumps back {len(cuts)} time(s); each begins a recording.")
     parts = []
     for channel in channels:
         epoch = np.searchsorted(cuts, channel.order, "right")
