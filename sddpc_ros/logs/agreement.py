@@ -75,7 +75,10 @@ def _units(problem: Problem, one: Recording, other: Recording) -> Iterator[Findi
 
 
 def _dynamics(problem: Problem, one: Recording, other: Recording) -> Iterator[Finding]:
-    """An output that a linear predictor explains in each log, but not in the other one."""
+    """An output that a linear predictor explains in each log, but not in the other one.
+
+    An offset does not count: ambient conditions differ from run to run.
+    """
     if not _alike(one.inputs, other.inputs).all():
         return
     for n, output in enumerate(problem.outputs):
@@ -84,7 +87,7 @@ def _dynamics(problem: Problem, one: Recording, other: Recording) -> Iterator[Fi
         if any(len(target) < 5 * terms.shape[1] * step**0.5 for terms, target in problems):
             continue
         fits = [np.linalg.lstsq(terms, target, rcond=None)[0] for terms, target in problems]
-        errors = np.array([[np.mean((a @ fit - b) ** 2) for fit in fits] for a, b in problems])
+        errors = np.array([[np.var(a @ fit - b) for fit in fits] for a, b in problems])
         own, crossed = np.sqrt(errors.diagonal()), np.sqrt(errors[::-1].diagonal()[::-1])
         if np.all(crossed > np.maximum(5 * own, [0.3 * target.std() for _, target in problems])):
             yield (

@@ -65,65 +65,75 @@ class Survey:
 
 def survey(paths: Sequence[Path]) -> Survey:
     """Files with the same signals are recordings of them; the others are taken to share a run."""
-    notes: list[str] = []
-    doubts: list[str] = []
-    time: str | int | None = None
+    label, notes, doubts = ", ".join(map(str, paths)), list[str](), list[str]()
     files: dict[object, tuple[Path, list[Channel]]] = {}
     for path in paths:
-        with open_log(path, (), notes) as contents:
-            if isinstance(contents, Bag):
-                own = contents.survey()
-            else:
-                own, table = survey_tables(str(path), contents, notes), contents[0]
-                if len(contents) == len(paths) == 1 and not own_clocks(table):
-                    used = find_clock(table, None, (), None).columns[:1]
-                    if used and [c for c in table.columns if is_time_name(c.name)] != [*used]:
-                        time = used[0].name or table.columns.index(used[0]) + 1
-                doubts += [doubt for table in contents for doubt in table.doubts]
-        own = [c for c in own if np.isfinite(c.values).any() and not _counts_rows(c)]
+        own, time = _contents(path, notes, doubts)
         sources = tuple(channel.signal.source for channel in own)
-        if files.setdefault(sources if len(own) > 1 else path, (path, own))[0] != path:
-            notes.append(f"{path}: has the signals of {files[sources][0]}, which alone is shown.")
+        if (first := files.setdefault(sources if len(own) > 1 else path, (path, own))[0]) != path:
+            notes.append(f"{path}: has the signals of {first}, which alone is shown.")
     uses = Counter(channel.signal.source for _, own in files.values() for channel in own)
-    found = [(c.signal.source or "", c) for _, own in files.values() for c in own]
-    for n, path in enumerate(path for path, own in files.values() for _ in own):
-        source, channel = found[n]
-        if len(files) > 1 and (uses[source] > 1 or isinstance(source, int)):
-            found[n] = f"{path.stem}/{source}", channel
-    label = ", ".join(map(str, paths))
+    found = []
+    for path, channel in ((path, channel) for path, own in files.values() for channel in own):
+        source = channel.signal.source or ""
+        shared = len(files) > 1 and (uses[source] > 1 or isinstance(source, int))
+        found.append((f"{path.stem}/{source}" if shared else source, channel))
     if len(found) < 2 or max(len(channel.known()) for _, channel in found) < 3:
         cause = f"{label}: does not hold two signals over time. Record an input and an output."
         raise InputError(" ".join([cause, *notes[:5]]))
+
     names = _names([s if isinstance(s, str) else c.name or f"column_{s}" for s, c in found])
     roles = _roles(names, [channel[np.isfinite(channel.values)] for _, channel in found])
-    signals, used_channels = [], []
+    signals, used = [], dict[str, list[Channel]]({"input": [], "output": [], "": []})
     for name, role, (source, channel) in zip(names, roles, found, strict=True):
         channel = replace(channel, signal=(Input if role == "input" else Output)(name))
         with suppress(InputError):
             (channel,) = screened([channel], notes if role else [], None)
-        used_channels += [channel] * bool(role)
-        known = channel[np.isfinite(channel.values)]
-        low, high, rate = float(known.values.min()), float(known.values.max()), _rate(known)
+        used[role].append(known := channel[np.isfinite(channel.values)])
+        ends, rate = (float(known.values.min()), float(known.values.max())), _rate(known)
         rate = None if doubts else rate
-        signals.append(Found(name, source, channel.unit, len(known), rate, low, high, role))
-    used_channels.sort(key=lambda channel: isinstance(channel.signal, Output))
-    timed = [channel.known() for channel in used_channels if _rate(channel.known())]
-    guess = max(
-        map(_period, [c for c in timed if isinstance(c.signal, Output)] or timed), default=None
-    )
-    recordings: list[int] = []
-    with suppress(InputError):
-        if len(files) > 1:
-            used_channels = side_by_side(used_channels, guess or 1, [])
-        epochs = Grid(label, guess or 1, []).sample(used_channels)
-        recordings = [len(ticks) for epoch in epochs for ticks, _ in epoch.recordings]
-    clock = "; ".join(dict.fromkeys(channel.clock for channel in used_channels if channel.clock))
-    doubts = list(dict.fromkeys(doubts))
-    notes = shortened(label, [*doubts, *notes], 12)
-    sure = None if doubts else guess
+        signals.append(Found(name, source, channel.unit, len(known), rate, *ends, role))
+    channels = used["input"] + used["output"]
+    timed = list(filter(_rate, used["output"])) or list(filter(_rate, channels))
+    guess = max(map(_period, timed), default=None)
     return Survey(
-        tuple(signals), sure, time, tuple(notes), clock, tuple(doubts), guess, tuple(recordings)
+        tuple(signals),
+        None if doubts else guess,
+        time if len(paths) == 1 else None,
+        tuple(shortened(label, [*doubts, *notes], 12)),
+        "; ".join(dict.fromkeys(channel.clock for channel in channels if channel.clock)),
+        tuple(dict.fromkeys(doubts)),
+        guess,
+        _recordings(channels, guess or 1, joined=len(files) > 1),
     )
+
+
+def _contents(
+    path: Path, notes: list[str], doubts: list[str]
+) -> tuple[list[Channel], str | int | None]:
+    """A log's channels, and its time column where that is not obvious."""
+    time: str | int | None = None
+    with open_log(path, (), notes) as contents:
+        if isinstance(contents, Bag):
+            channels = contents.survey()
+        else:
+            channels, table = survey_tables(str(path), contents, notes), contents[0]
+            if len(contents) == 1 and not own_clocks(table):
+                used = find_clock(table, None, (), None).columns[:1]
+                if used and [c for c in table.columns if is_time_name(c.name)] != [*used]:
+                    time = used[0].name or table.columns.index(used[0]) + 1
+            doubts += [doubt for table in contents for doubt in table.doubts]
+    return [c for c in channels if np.isfinite(c.values).any() and not _counts_rows(c)], time
+
+
+def _recordings(channels: list[Channel], period: float, joined: bool) -> tuple[int, ...]:
+    try:
+        epochs = Grid("", period, []).sample(
+            side_by_side(channels, period, []) if joined else channels
+        )
+    except InputError:
+        return ()
+    return tuple(len(ticks) for epoch in epochs for ticks, _ in epoch.recordings)
 
 
 def _counts_rows(channel: Channel) -> bool:

@@ -147,3 +147,13 @@ def test_a_table_that_needs_no_mark_has_none(tmp_path, problem, keys):
 def test_a_table_of_the_first_release_is_not_converted_again(read):
     text = "time,drive,flow\n0e-139,1.0,2.0\n0.1,3.0,4.0\n"
     assert read(text, **SCALED)[1].tolist() == [[1, 2], [3, 4]]
+
+
+def test_rows_that_are_appended_to_a_converted_table_need_no_mark(tmp_path, problem, read):
+    write_log(
+        tmp_path / "a.csv",
+        problem(**SCALED),
+        [Recording(TRUTH[:1, 1:], TRUTH[:1, :1], TRUTH[:1, :0])],
+    )
+    more = "".join(f"{t},{u},{y}\n" for t, u, y in zip(TIMES[1:], U[1:], Y[1:], strict=True))
+    np.testing.assert_array_equal(read((tmp_path / "a.csv").read_text() + more, **SCALED)[1], TRUTH)

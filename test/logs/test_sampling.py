@@ -210,3 +210,10 @@ def test_a_periodic_logger_that_pauses_often_leaves_gaps(read, plant, digits):
     kept = np.arange(900) % 150 < 120
     log = {"time": time[kept], "drive": drive[kept], "flow": flow[kept].round(digits)}
     assert [len(found) for found in read(log)[1:]] == [120] * 6
+
+
+def test_a_live_angle_is_filtered_the_shorter_way_round():
+    sampler = LiveSampler(0.1, filtered=True, wrap=360)
+    for k in range(100):
+        sampler.add(k / 100, (270 + k) % 360)
+    assert sampler.sample(0.93) == pytest.approx(3)

@@ -48,9 +48,12 @@ LABELLED = {
     "terminal, plain": text("[{date:%Y-%m-%d %H:%M:%S.%f}] {u},{y}", "[00:00:00] drive,flow"),
     "Python's logging": text("{date:%Y-%m-%d %H:%M:%S,%f} INFO rig: drive={u} flow={y}"),
     "syslog": text("{date:%b %d %H:%M:%S.%f} pi rig[312]: drive={u} flow={y}"),
-    "ESP-IDF": text("I ({ms}) pid: drive={u} flow={y}", chatter="W ({ms}) wifi: rssi=-7{k}"),
+    "ESP-IDF": text(
+        "\x1b[0;32mI ({ms}) pid: drive={u} flow={y}\x1b[0m", chatter="W ({ms}) wifi: rssi=-7{k}"
+    ),
     "ROS's console": text("[INFO] [{date:%s.%f}] [pid]: drive: {u}, flow: {y}"),
     "decimal commas": text("t={t} drive={u} flow={y}").replace(".", ","),
+    "a port that opens with noise": "log\r\n" + "\0" * 81 + text("drive: {u}, flow: {y}\r"),
     "Teleplot": text(">drive:{u}\n>flow:{y}"),
     "Python's dict": text("{{'time': {t}, 'drive': {u}, 'flow': {y}, 'ok': True}}"),
     "JSON": text('{{"ts": "{iso}Z", "drive": {u}, "flow": {y}, "x": null}}', chatter="{{oops"),
@@ -150,6 +153,20 @@ def test_a_labelled_line_that_is_cut_short_is_left_out(read):
     notes, found = read(LABELLED["another order"][:-9])
     np.testing.assert_array_equal(found, TRUTH[:-1])
     assert "cut short" in notes
+
+
+def test_broken_json_is_counted(read):
+    notes, found = read(LABELLED["nested JSON"].replace("}}", "},}", 1))
+    np.testing.assert_array_equal(found, TRUTH[1:])
+    assert "1 line(s) of broken JSON, first line 1" in notes
+
+
+@pytest.mark.parametrize("page", ["utf-8", "cp1252", "utf-16-le"])
+def test_a_few_accents_are_not_taken_for_another_script(tmp_path, page):
+    log = text("{t},Seë Lôtä-Saçvôvä,{u}\n{t},T °C,{y}", "time,tag,value")
+    (tmp_path / "log").write_text(log if "utf" in page else text("{u},{y}", "Höhe,T °C"), page)
+    first, second = (signal.source for signal in survey([tmp_path / "log"]).signals)
+    assert (first, second) == ("Seë Lôtä-Saçvôvä" if "utf" in page else "Höhe", "T °C")
 
 
 def test_labels_count_as_columns(read, monkeypatch):

@@ -124,6 +124,7 @@ SAME = {
     "American dates": table(row="{date:%m/%d/%Y %I:%M:%S.%f %p},{u:g},{y:.2f}"),
     "German dates": table("Zeit;drive;flow", "{date:%d.%m.%Y %H:%M:%S,%f};{u:g};{y:.2f}"),
     "named months": table(row="{date:%d-%b-%Y %H:%M:%S.%f},{u:g},{y:.2f}"),
+    "dates and a remark": table("time,drive,flow,note", "{date},{u:g},{y:.2f},ok"),
     "date and time apart": table(
         "Date,Time,drive,flow", "{date:%d/%m/%Y},{date:%H:%M:%S.%f},{u:g},{y:.2f}"
     ),

@@ -47,6 +47,8 @@ _NO_GROUP = re.compile(
     r"|dec|mon|tue|wed|thu|fri|sat|sun|[ap]m)"
 )
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_BROKEN = "{"
+"""The shape of a line whose JSON cannot be read."""
 _MOST_KINDS = 100_000
 
 
@@ -177,7 +179,7 @@ def _taken_apart(label: str, line: str, token: re.Pattern[str]) -> tuple[Any, li
     try:
         record = _JSON.raw_decode(line, brace.start())[0]
     except ValueError:
-        return "?", []
+        return _BROKEN, []
     if {*map(type, record.values())} != {str}:
         record = dict(_flattened(label, record, "", 0))
     before = token.split(line[: brace.start()])
@@ -240,6 +242,11 @@ def _table(
         notes.append(f"{label}: left out line {len(lines)}, the last, which is cut short.")
         lines = lines[:-1]
     kinds = _kinds(label, lines, token)
+    if broken := kinds.get(_BROKEN):
+        notes.append(
+            f"{label}: left out {len(broken.lines)} line(s) of broken JSON, first line "
+            f"{broken.lines[0] + 1}."
+        )
     holders: dict[_Label, list[_Kind]] = defaultdict(list)
     for kind in (kind for kind in kinds.values() if any(each.key for each in kind.labels)):
         for each in kind.labels:

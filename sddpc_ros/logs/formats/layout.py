@@ -258,6 +258,7 @@ def _header(
             fills = False
         if fills or (known + timed >= min(2, width) and words):
             bare = not any(map(cells.is_value, given))
+            known *= known > 1 or bare or timed  # A row of a long table names one signal.
             shaped = bare or len(names) == width  # Not a setting, such as `Interval,50,ms`.
             candidates.append((known, fills, shaped, timed, bare, not _is_units(names), index))
     if not candidates:

@@ -64,15 +64,15 @@ def _decoded(path: Path, wanted: Collection[str]) -> str:
             limits.check(path, len(data), limits.MAX_BYTES, "bytes")
             limits.check(path, count, limits.MAX_LINES, "lines")
     end = data.rfind(b"\n", 0, 2**15) % 2**15  # Whole characters, in UTF-16 and UTF-32 too.
-    # A table has too few letters to rank code pages by: "°C" comes out as Chinese. So the
-    # problem's own names choose among the matches, and then the commonest encodings.
+    # A table has too few letters to rank encodings by: "°C" in cp1252 and "Seë" in UTF-8 come out
+    # as Chinese. So the problem's own names choose among the matches, and then the commonest.
     match = max(
-        from_bytes(bytes(data[: end + end % 2])),
+        from_bytes(bytes(data[: end + end % 2]), threshold=100),
         key=lambda match: (
-            re.search("[\r\n]|$", str(match)).start() < end / 2,  # type: ignore[union-attr]
+            2 * len(re.findall("[\r\n]", str(match))) > data.count(b"\n", 0, end),
             sum(name in str(match) for name in wanted),
-            match.encoding.startswith("utf"),
-            "cp1252" in match.could_be_from_charset,
+            match.encoding.startswith(("ascii", "utf_8", "utf_16", "utf_32")),
+            "cp1252" in match.could_be_from_charset and match.chaos < 0.2,
         ),
         default=None,
     )
@@ -84,6 +84,7 @@ def _decoded(path: Path, wanted: Collection[str]) -> str:
     head = re.sub("\0{8,}", "", text[:4000])
     if len(re.findall("[\0-\x08\x0e-\x1a\ufffd]", head)) > len(head) / 20:
         raise InputError(f"{path}: is in no format that can be read. Export it as CSV.")
+    text = re.sub(r"\x1b\[[\d;]*[mK]", "", text)  # A terminal's colours.
     return text.replace("\0", "").replace("\ufeff", "").replace("\x1f", " ")
 
 
@@ -136,7 +137,7 @@ def _fit(lines: list[str], separator: str) -> tuple[float, bool]:
     """
     rows = [_split(_STAMPED.sub(r"\2", line[:4000]), separator) for line in lines]
     parts = [(cell.strip(), len(row) > 1) for row in rows for cell in row]
-    stray = re.compile(";|,$|,.*," if separator == " " else ";")
+    stray = re.compile(";|,$|,.*," if separator in " :~^" else ";")
     good = sum(
         len(c) for c, parted in parts if parted and not stray.search(c) and cells.is_value(c)
     )

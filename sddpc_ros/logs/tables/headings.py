@@ -31,7 +31,8 @@ _INTERVAL = re.compile(
 
 def split_unit(heading: str) -> tuple[str, str]:
     """`Time (s)`, `Time [s]`, `Time / s` and `Time in s` give ("Time", "s")."""
-    match = _HEADING.fullmatch(heading) if len(heading) < 300 else None
+    plain = heading.replace("（", "(").replace("）", ")")
+    match = _HEADING.fullmatch(plain) if len(heading) < 300 else None
     return (match[1], (match[2] or match[3] or match[4] or "").strip()) if match else (heading, "")
 
 

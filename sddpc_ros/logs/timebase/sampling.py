@@ -53,12 +53,15 @@ def thin(times: Floats, values: Floats, newest: Ints, period: float) -> Floats:
 
 
 class LiveSampler:
-    """One live signal, sampled as a log's is: inputs held, outputs and disturbances `filtered`."""
+    """One live signal, sampled as a log's is: inputs held, outputs and disturbances `filtered`.
+
+    An angle that repeats with the period `wrap` is filtered the shorter way round.
+    """
 
     CAPACITY = 40_000
 
-    def __init__(self, sample_time: float, filtered: bool) -> None:
-        self._period = sample_time
+    def __init__(self, sample_time: float, filtered: bool, wrap: float = 0.0) -> None:
+        self._period, self._wrap = sample_time, wrap
         self._filtered = filtered
         self._times: list[float] = []
         self._values: list[float] = []
@@ -94,6 +97,8 @@ class LiveSampler:
         if slow or not self._filtered:
             return float(self._values[end - 1])
         times, values = (np.array(x[first:end], float) for x in (self._times, self._values))
+        if self._wrap:
+            values = np.unwrap(values[::-1], period=self._wrap)[::-1]
         return float(thin(times, values, np.array([len(times) - 1]), self._period)[0])
 
     def age(self, time: float) -> float:
