@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from sddpc_ros.errors import InputError
 from sddpc_ros.logs.read import read_logs
+from sddpc_ros.logs.survey import survey
 from sddpc_ros.problem.file import read_problem
 
 
@@ -57,3 +59,25 @@ def plant():
         return np.arange(rows) / 10, drive, random.normal(flow + offset, noise).round(3)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def check_mangled(tmp_path_factory):
+    """Edits a text, which must then give finite samples, or a refusal that is no crash."""
+    path = tmp_path_factory.mktemp("mangled") / "log.csv"
+    problem = read_problem({"sample_time": 0.1, "inputs": ["drive"], "outputs": ["flow"]})
+
+    def check(text, edits, surveyed=False):
+        for at, length, inserted in edits:
+            text = text[:at] + inserted + text[at + length :]
+        path.write_text(text, encoding="utf-8")
+        try:
+            found = read_logs(problem, path)
+            assert not surveyed or survey([path]).signals
+        except InputError as error:
+            assert str(path) in str(error)
+            assert "damaged" not in str(error)
+        else:
+            assert all(np.isfinite(recording.signals).all() for recording in found.recordings)
+
+    return check

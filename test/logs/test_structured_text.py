@@ -10,9 +10,7 @@ from hypothesis import strategies as st
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs import limits
-from sddpc_ros.logs.read import read_logs
 from sddpc_ros.logs.survey import survey
-from sddpc_ros.problem.file import read_problem
 
 RANDOM = np.random.default_rng(0)
 TRUTH = np.column_stack([RANDOM.integers(0, 100, 40), RANDOM.normal(0, 20, 40).round(2)])
@@ -211,17 +209,5 @@ def test_a_setting_that_may_mean_nothing_is_not_taken_for_the_clock(read):
         st.tuples(st.integers(0, 500), st.integers(0, 40), st.text('\n\t,=:"{[ 1a', max_size=4))
     ),
 )
-def test_mangled_text_gives_finite_samples_or_a_refusal(tmp_path_factory, log, edits):
-    for at, length, inserted in edits:
-        log = log[:at] + inserted + log[at + length :]
-    path = tmp_path_factory.getbasetemp() / "mangled.log"
-    path.write_text(log, encoding="utf-8")
-    problem = read_problem({"sample_time": 0.1, "inputs": ["drive"], "outputs": ["flow"]})
-    try:
-        survey([path])
-        found = read_logs(problem, path)
-    except InputError as error:
-        assert str(path) in str(error)
-        assert "damaged" not in str(error)
-    else:
-        assert all(np.isfinite(recording.signals).all() for recording in found.recordings)
+def test_mangled_text_gives_finite_samples_or_a_refusal(check_mangled, log, edits):
+    check_mangled(log, edits, surveyed=True)

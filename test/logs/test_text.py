@@ -11,8 +11,6 @@ from hypothesis import strategies as st
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.logs import limits
-from sddpc_ros.logs.read import read_logs
-from sddpc_ros.problem.file import read_problem
 
 RANDOM = np.random.default_rng(0)
 TRUTH = np.column_stack([RANDOM.integers(0, 100, 40), RANDOM.normal(0, 2000, 40).round(2)])
@@ -307,16 +305,5 @@ def test_a_log_beyond_a_limit_is_refused(read, monkeypatch, limit, value, log):
         st.tuples(st.integers(0, 400), st.integers(0, 9), st.text('\n,;."#:-e 19', max_size=4))
     ),
 )
-def test_a_mangled_table_gives_finite_samples_or_a_refusal(tmp_path_factory, text, edits):
-    for at, length, inserted in edits:
-        text = text[:at] + inserted + text[at + length :]
-    path = tmp_path_factory.getbasetemp() / "mangled.csv"
-    path.write_text(text, encoding="utf-8")
-    problem = read_problem({"sample_time": 0.1, "inputs": ["drive"], "outputs": ["flow"]})
-    try:
-        found = read_logs(problem, path)
-    except InputError as error:
-        assert str(path) in str(error)
-        assert "damaged" not in str(error)
-    else:
-        assert all(np.isfinite(recording.signals).all() for recording in found.recordings)
+def test_a_mangled_table_gives_finite_samples_or_a_refusal(check_mangled, text, edits):
+    check_mangled(text, edits)

@@ -64,12 +64,13 @@ def _decoded(path: Path, wanted: Collection[str]) -> str:
             limits.check(path, len(data), limits.MAX_BYTES, "bytes")
             limits.check(path, count, limits.MAX_LINES, "lines")
     end = data.rfind(b"\n", 0, 2**15) % 2**15  # Whole characters, in UTF-16 and UTF-32 too.
+    head = bytes(data[: end + end % 2])
     # A table has too few letters to rank encodings by: "°C" in cp1252 and "Seë" in UTF-8 come out
     # as Chinese. So the problem's own names choose among the matches, and then the commonest.
     match = max(
-        from_bytes(bytes(data[: end + end % 2]), threshold=100),
+        from_bytes(head, threshold=100),
         key=lambda match: (
-            2 * len(re.findall("[\r\n]", str(match))) > data.count(b"\n", 0, end),
+            2 * len(re.findall("[\r\n]", str(match))) > head.count(b"\n"),
             sum(name in str(match) for name in wanted),
             match.encoding.startswith(("ascii", "utf_8", "utf_16", "utf_32")),
             "cp1252" in match.could_be_from_charset and match.chaos < 0.2,
@@ -81,8 +82,8 @@ def _decoded(path: Path, wanted: Collection[str]) -> str:
     )
     del data
     text = text.strip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    head = re.sub("\0{8,}", "", text[:4000])
-    if len(re.findall("[\0-\x08\x0e-\x1a\ufffd]", head)) > len(head) / 20:
+    start = re.sub("\0{8,}", "", text[:4000])
+    if len(re.findall("[\0-\x08\x0e-\x1a\ufffd]", start)) > len(start) / 20:
         raise InputError(f"{path}: is in no format that can be read. Export it as CSV.")
     text = re.sub(r"\x1b\[[\d;]*[mK]", "", text)  # A terminal's colours.
     return text.replace("\0", "").replace("\ufeff", "").replace("\x1f", " ")

@@ -275,7 +275,8 @@ def _timed(
         some = logged[rows] | (not clock.text)
         if not some.any():
             raise InputError(f"{table.label}: no value of {signal.name} has a time. Check `time`.")
-        kept, own_times, own_order = (x if some.all() else x[some] for x in (rows, times, order))
+        logs = slice(None) if some.all() else some  # A slice shares the arrays.
+        kept, own_times, own_order = rows[logs], times[logs], order[logs]
         if stamps:
             own_times, own_order = stamps[signal][kept], own_times
         channel = Channel(signal, label, own_times, values[kept], own_order)
