@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from sddpc_ros import codegen
-from sddpc_ros.arrays import Ints
 from sddpc_ros.codegen import layout
 from sddpc_ros.codegen.compiler import CompilerError, cached_library
 from sddpc_ros.codegen.prelude import prelude
@@ -24,7 +23,7 @@ from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.entries import ENTRIES
 from sddpc_ros.runtime.kernel.state import State, new_state
 
-Entry = Callable[[Constants, State], int]
+Entry = Callable[[Any, Any], int]
 
 _libraries: dict[Any, ctypes.CDLL | None] = {}
 
@@ -36,13 +35,18 @@ class Engine:
     """
 
     def __init__(
-        self, constants: Constants, compiled: bool = True, entries: tuple[Entry, ...] = ENTRIES
+        self,
+        constants: Any,
+        compiled: bool = True,
+        entries: tuple[Entry, ...] = ENTRIES,
+        state: Any = None,
     ) -> None:
+        """A kernel other than the step brings its own `entries` and `state`."""
         self.constants = constants
-        self.state = new_state(constants)
+        self.state = state or new_state(constants)
         self._library = _library(constants, self.state, entries) if compiled else None
         if self._library is not None:
-            self._memory = _pack([constants], mutable=False), _pack([self.state], mutable=True)
+            self._memory = _pack(constants, mutable=False), _pack(self.state, mutable=True)
 
     @property
     def compiled(self) -> bool:
@@ -63,57 +67,20 @@ class Engine:
         return [memory.ctypes.data for memory in self._memory] + pointers
 
 
-class Batch:
-    """Many states of one controller, which one call steps together."""
-
-    def __init__(self, constants: Constants, count: int) -> None:
-        self.constants, self._states = constants, [new_state(constants) for _ in range(count)]
-        self._library = _library(constants, self._states[0], ENTRIES)
-        self._memory = _pack([constants], mutable=False), _pack(self._states, mutable=True)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        """An array of the state, such as `port_outputs`, with one row for each state.
-
-        One without elements has no place in C.
-        """
-        memory = self._memory[1]
-        if name in memory.dtype.names:
-            return memory[name]
-        owner, _, key = name.rpartition("_")
-        empty = getattr(getattr(self._states[0], owner, self._states[0]), key)
-        return np.zeros((len(memory), *empty.shape))
-
-    def bind(self, entry: Entry) -> Callable[[], Ints]:
-        """One of the entries as a call without arguments, which returns each state's result."""
-        if self._library is None:
-            return lambda: np.array([_quietly(entry, self.constants, s) for s in self._states])
-        results = np.zeros(len(self._states), np.intc)
-        pointers = [x.ctypes.data_as(ctypes.c_void_p) for x in (*self._memory, results)]
-        each, function = self._library["each"], self._library[f"entry_{entry.__name__}"]
-
-        def call() -> Ints:
-            each(function, *pointers, len(results))
-            return results.astype(np.int64)
-
-        return call
-
-
 def _quietly(entry: Entry, constants: Constants, state: State) -> int:
     with np.errstate(all="ignore"):
         return entry(constants, state)
 
 
-def _pack(instances: list[Any], mutable: bool) -> Any:
+def _pack(instance: Any, mutable: bool) -> Any:
     """Lay the members out as C does. A state's arrays become views of that memory."""
-    members = [layout.members(instance, mutable) for instance in instances]
-    kinds = {REAL: np.float64, INT: np.intc}
-    struct = np.dtype([(f.name, kinds[f.kind], np.shape(f.value)) for f in members[0]], align=True)
-    memory = np.zeros(len(instances), struct)
-    for row, fields in enumerate(members):
-        for field in fields:
-            memory[field.name][row] = field.value
-            if mutable and np.ndim(field.value):
-                setattr(field.owner, field.key, memory[field.name][row])
+    fields, kinds = layout.members(instance, mutable), {REAL: np.float64, INT: np.intc}
+    struct = np.dtype([(f.name, kinds[f.kind], np.shape(f.value)) for f in fields], align=True)
+    memory = np.zeros(1, struct)
+    for field in fields:
+        memory[field.name][0] = field.value
+        if mutable and np.ndim(field.value):
+            setattr(field.owner, field.key, memory[field.name][0])
     return memory
 
 
@@ -164,6 +131,4 @@ def source(constants: Constants, state: State, entries: tuple[Entry, ...]) -> st
         f"typedef struct {{\n{layout.declarations(layout.members(constants, False))}}} constants;\n"
         f"typedef struct {{\n{layout.declarations(layout.members(state, True))}}} state;\n"
         f"{program.text}\n{exported}"
-        "void each(int (*entry)(const constants *, state *), const constants *c, state *s, "
-        "int *results, int n) { for (int i = 0; i < n; i++) results[i] = entry(c, s + i); }\n"
     )

@@ -1,4 +1,4 @@
-"""The whole step in closed loop with plants that the log cannot rule out, many runs at once."""
+"""The whole step in closed loop with plants that the log cannot rule out."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,10 +10,13 @@ from sddpc_ros.design.design import Design
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
-from sddpc_ros.runtime.engine import Batch
-from sddpc_ros.runtime.kernel import step
-from sddpc_ros.simulation.plants import Plants
-from sddpc_ros.simulation.scenario import Scenarios
+from sddpc_ros.runtime.engine import Engine
+from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.state import State, new_state
+from sddpc_ros.runtime.kernel.step import CORRECTION
+from sddpc_ros.simulation import kernel
+from sddpc_ros.simulation.plants import Plants, family
+from sddpc_ros.simulation.scenario import LONGEST_RUN, Scenarios
 
 
 @dataclass(frozen=True)
@@ -40,40 +43,71 @@ class Loop:
         rng: np.random.Generator,
     ) -> None:
         constants = tables.in_standard_units(tables.constants(problem, model, design))
-        self.batch = Batch(constants, len(scenarios.rests))
         self.plants = Plants(design, scenarios.rests, scenarios.severity, rng)
+        step = new_state(constants)
+        self._state = kernel.LoopState(step, self.plants.blank(LONGEST_RUN), _run(constants, step))
+        both = kernel.LoopConstants(constants, family(design))
+        self._play = Engine(both, entries=(kernel.run,), state=self._state).bind(kernel.run)
         self._scenarios, self._rng = scenarios, rng
         # Residuals bring the sensors' noise with them. A run without them gets it afresh,
         # but for every third: an encoder at rest has none, and noise can hide that a loop is stuck.
         noisy = (scenarios.severity == 0) & (np.arange(len(scenarios.severity)) % 3 > 0)
         self._noise = np.sqrt(design.noise.sensor) * noisy[:, None]
 
-    def play(self) -> Iterator[int]:
-        """Yield each sample's number once the controllers have decided."""
-        batch, plants, given = self.batch, self.plants, self._scenarios
-        outputs, applied, coming = (batch[f"port_{x}"] for x in ("outputs", "applied", "reference"))
-        observe = batch.bind(step.observe)
-        decide = batch.bind(step.decide if given.proposals is None else step.decide_on_proposal)
-        rows = coming.shape[1] if (c := batch.constants).tracked.size else 0
-        batch["port_reference_rows"][:, 0] = np.where(given.preview, rows, 1)
-        applied[:] = given.rests[:, c.outputs : c.outputs + c.inputs]
-        references = np.pad(given.references, ((0, 0), (0, rows), (0, 0)), mode="edge")
-        noise = self._noise * self._rng.standard_normal((given.samples, *outputs.shape))
-        for k in range(given.samples):
-            outputs[:] = plants.outputs + noise[k]
-            batch["port_disturbances"][:] = plants.disturbances
-            coming[:, :rows] = references[:, k : k + rows]
-            if k == 0:
-                batch.bind(step.reset)()
+    def _runs(self, kind: int, uncorrected: range = range(0)) -> Iterator[kernel.Run]:
+        given, run, port = self._scenarios, self._state.run, self._state.step.port
+        count = run.samples[0] = given.samples
+        run.kind[0] = kind
+        for number, noise in enumerate(self._noise):
+            self.plants.fill(self._state.plant, number)
+            port.options[CORRECTION] = number not in uncorrected
+            port.reference_rows[0] = len(port.reference) if given.preview[number] else 1
+            run.references[count:] = given.references[number, -1]
+            run.references[:count], run.loads[:count] = (
+                given.references[number],
+                given.loads[number],
+            )
+            run.noise[:count] = noise * self._rng.standard_normal((count, len(noise)))
             if given.proposals is not None:
-                batch["port_proposal"][:] = given.proposals[:, k]
-            observe()
-            decide()
-            yield k
-            plants.advance(applied, given.loads[:, k])
+                run.proposals[:count] = given.proposals[number]
+            self._play()
+            yield run
 
     def traces(self) -> Traces:
-        batch = self.batch
-        views = batch["port_applied"], batch["target"][:, 0], batch["binding"][:, 0]
-        rows = [(self.plants.outputs, *(each.copy() for each in views)) for _ in self.play()]
-        return Traces(*map(np.array, zip(*rows, strict=True)))
+        given = self._scenarios
+        runs = self._runs(kernel.CONTROLLED if given.proposals is None else kernel.FILTERED)
+        rows = [
+            [x[: given.samples].copy() for x in (run.outputs, run.inputs, run.targets, run.binding)]
+            for run in runs
+        ]
+        return Traces(*(np.stack(each, axis=1) for each in zip(*rows, strict=True)))
+
+    def solutions(self, uncorrected: range) -> Iterator[tuple[Floats, Floats]]:
+        """For each run, the features and the NMPC's plans at the samples where it converged.
+
+        The runs `uncorrected` are driven by the policy alone.
+        """
+        for run in self._runs(kernel.LABELLED, uncorrected):
+            solved = (run.solved == 1) & np.isfinite(run.plans).all(axis=1)
+            yield run.features[solved, :-1], run.plans[solved]
+
+
+def _run(c: Constants, s: State) -> kernel.Run:
+    def rows(width: int) -> Floats:
+        return np.zeros((LONGEST_RUN, width))
+
+    return kernel.Run(
+        samples=np.zeros(1, np.int64),
+        kind=np.zeros(1, np.int64),
+        references=np.zeros((LONGEST_RUN + c.planner.steps, len(c.tracked))),
+        proposals=rows(c.inputs),
+        loads=rows(c.inputs),
+        noise=rows(c.outputs),
+        outputs=rows(c.outputs),
+        inputs=rows(c.inputs),
+        targets=rows(len(c.tracked)),
+        binding=np.zeros(LONGEST_RUN, np.int64),
+        features=rows(len(s.features)),
+        plans=rows(len(s.plan)),
+        solved=np.zeros(LONGEST_RUN, np.int64),
+    )

@@ -15,6 +15,7 @@ from sddpc_ros.runtime import tables
 PROPOSERS = ("random", "full-scale", "stuck")
 HOLDS = 3
 """The references of a run of `steps`. The middle one lies beyond a limit or the data."""
+LONGEST_RUN = 600
 _BEYOND = 0.2
 """How far references go past the limits or the data, as a share of the way between."""
 
@@ -85,7 +86,7 @@ class Draws:
 
         In a run with residuals, the loads step too, once each reference should have been reached.
         """
-        runs, hold = len(severity), int(np.clip(5 * self._pace, 80, 200))
+        runs, hold = len(severity), int(np.clip(5 * self._pace, 80, LONGEST_RUN // HOLDS))
         picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
         levels = self._levels[picks[:, 1:]]
         levels[:, 1] = [self._beyond(level) for level in levels[:, 1]]

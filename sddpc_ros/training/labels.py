@@ -10,7 +10,6 @@ from sddpc_ros.design.design import Design
 from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.runtime.kernel import entries, step
 from sddpc_ros.simulation.loop import Loop
 from sddpc_ros.simulation.scenario import Draws
 from sddpc_ros.training.margins import Seed
@@ -49,13 +48,6 @@ def _label_runs(problem: Problem, model: Model, design: Design, runs: int, seed:
     """A third of the runs are driven by the policy alone, to teach it to mend its own errors."""
     rng = np.random.default_rng(seed)
     scenarios = Draws(problem, model, design, rng).rough(runs, _RUN, proposed=False)
-    loop, parts = Loop(problem, model, design, scenarios, rng), []
-    batch, converge = loop.batch, loop.batch.bind(entries.converge)
-    if design.policy.local_models.any():
-        batch["port_options"][::3, step.CORRECTION] = 0
-    for _ in loop.play():
-        planned = batch["plan"].copy()
-        solved = (converge() == 1) & np.isfinite(batch["plan"]).all(axis=1)
-        parts.append(Labels(batch["features"][solved, :-1], batch["plan"][solved]))
-        batch["plan"][:] = planned
-    return Labels.joined(parts)
+    uncorrected = range(0, runs * design.policy.local_models.any(), 3)
+    solutions = Loop(problem, model, design, scenarios, rng).solutions(uncorrected)
+    return Labels.joined([Labels(*each) for each in solutions])

@@ -1,0 +1,194 @@
+"""One closed-loop run, in the part of NumPy that `codegen` turns into C. In standard units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.runtime.kernel import entries, step
+from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.state import State
+
+CONTROLLED, FILTERED, LABELLED = 0, 1, 2
+"""The values of `Run.kind`."""
+RUNAWAY = 100.0
+"""A plant that gets this far has diverged, and is held here."""
+_BIAS_FADE = 40.0
+"""In samples."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """What all the plants share. See `design.plausible.Plausible`."""
+
+    outputs: int
+    inputs: int
+    lags: Ints
+    signals: Ints
+    axes: Floats
+    transposed_axes: Floats
+    ends: Floats
+    growth: Floats
+    logged_inputs: Floats
+    input_ends: Floats
+    disturbance_ends: Floats
+
+
+@dataclass
+class Plant:
+    """One plant, as `simulation.plants` draws it, and its state."""
+
+    gates: Floats
+    local_models: Floats
+    """With `gates`, shaped (candidates, outputs, terms + 1, local models)."""
+    slopes: Floats
+    gains: Floats
+    bends: Floats
+    bands: Floats
+    poles: Floats
+    resonance: Floats
+    """Rows b₀, b₁, a₁, a₂ of the filter (b₀ + b₁ q⁻¹) / (1 − a₁ q⁻¹ − a₂ q⁻²) on each input."""
+    rest: Floats
+    residuals: Floats
+    slow_changes: Floats
+    activity: Floats
+    disturbance_changes: Floats
+    """The last four are of the log, one row a sample."""
+    window: Floats
+    """The past signals, oldest first."""
+    signals: Floats
+    regressors: Floats
+    actuator: Floats
+    """Rows: behind the backlash, behind the lag, and behind the resonance now and a sample ago."""
+    bias: Floats
+    spared: Floats
+
+
+@dataclass
+class Run:
+    """What a run is given, and then what it leaves, one row a sample."""
+
+    samples: Ints
+    kind: Ints
+    references: Floats
+    proposals: Floats
+    loads: Floats
+    noise: Floats
+    outputs: Floats
+    inputs: Floats
+    targets: Floats
+    binding: Ints
+    features: Floats
+    plans: Floats
+    solved: Ints
+    """With the two before, the converged NMPC of a run that is `LABELLED`."""
+
+
+@dataclass(frozen=True)
+class LoopConstants:
+    step: Constants
+    family: Family
+
+
+@dataclass
+class LoopState:
+    step: State
+    plant: Plant
+    run: Run
+
+
+def _predict(f: Family, p: Plant, outputs: Floats) -> None:
+    """The mean of the candidates inside the logged region, continued along their mean Jacobian."""
+    point = np.zeros(len(f.lags) + 1) + 1.0
+    along = p.regressors @ f.axes
+    along[:] = np.clip(along, f.ends[0], f.ends[1])
+    point[:-1] = along @ f.transposed_axes
+    outputs[:] = p.slopes @ (p.regressors - point[:-1])
+    for candidate in range(len(p.gates)):
+        for i in range(len(outputs)):
+            logits = point @ p.gates[candidate, i]
+            validity = np.exp(logits - logits.max())
+            local = point @ p.local_models[candidate, i]
+            outputs[i] += (validity @ local) / (validity.sum() * len(p.gates))
+
+
+def start(f: Family, p: Plant) -> None:
+    """At `rest`, under a fading bias that makes it an equilibrium."""
+    p.signals[:] = p.rest
+    p.window[:] = p.rest
+    p.actuator[:] = p.rest[f.outputs : f.outputs + f.inputs]
+    p.regressors[:] = p.rest[f.signals]
+    predicted = np.zeros(f.outputs)
+    _predict(f, p, predicted)
+    p.bias[:] = p.rest[: f.outputs] - predicted
+    p.spared[:] = 0.0
+
+
+def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
+    """Backlash, lag, resonance and gain, in that order."""
+    for j in range(len(inputs)):
+        position = min(max(p.actuator[0, j], inputs[j] - p.bands[j]), inputs[j] + p.bands[j])
+        lagged = position + p.poles[j] * (p.actuator[1, j] - position)
+        value = p.resonance[0, j] * lagged + p.resonance[1:, j] @ p.actuator[1:, j]
+        p.actuator[3, j] = p.actuator[2, j]
+        p.actuator[0, j], p.actuator[1, j], p.actuator[2, j] = position, lagged, value
+        below, above = value - f.logged_inputs[0, j], value - f.logged_inputs[1, j]
+        value += p.bends[0, j] * min(below, 0.0) + p.bends[1, j] * max(above, 0.0)
+        p.signals[f.outputs + j] = p.rest[f.outputs + j] + p.gains[j] * (
+            value - p.rest[f.outputs + j]
+        )
+
+
+def advance(f: Family, p: Plant, inputs: Floats, loads: Floats, row: int) -> None:
+    """One sample, disturbed by this row of the log."""
+    _actuate(f, p, inputs)
+    p.signals[f.outputs : f.outputs + f.inputs] += loads
+    p.window[:-1] = p.window[1:]
+    p.window[-1] = p.signals
+    change = p.window[len(p.window) - f.lags, f.signals] - p.regressors
+    p.regressors += change
+    activity, free = (change @ change) / len(change), False
+    for j in range(len(inputs)):
+        free = free or (f.input_ends[0, j] < inputs[j] and inputs[j] < f.input_ends[1, j])
+    p.spared += -p.spared / _BIAS_FADE if free else p.slow_changes[row]
+    predicted = np.zeros(f.outputs)
+    _predict(f, p, predicted)
+    for i in range(f.outputs):
+        share = (1.0 + f.growth[i] * activity) / (1.0 + f.growth[i] * p.activity[row])
+        residual = math.sqrt(min(share, 1.0)) * (p.residuals[row, i] - p.spared[i])
+        p.signals[i] = min(max(predicted[i] + p.bias[i] + residual, -RUNAWAY), RUNAWAY)
+    p.bias *= 1.0 - 1.0 / _BIAS_FADE
+    p.signals[f.outputs + f.inputs :] = np.clip(
+        p.signals[f.outputs + f.inputs :] + p.disturbance_changes[row],
+        f.disturbance_ends[0],
+        f.disturbance_ends[1],
+    )
+
+
+def run(c: LoopConstants, s: LoopState) -> int:
+    r, port, f = s.run, s.step.port, c.family
+    start(f, s.plant)
+    port.applied[:] = s.plant.actuator[0]
+    for k in range(r.samples[0]):
+        r.outputs[k] = s.plant.signals[: f.outputs]
+        port.outputs[:] = r.outputs[k] + r.noise[k]
+        port.disturbances[:] = s.plant.signals[f.outputs + f.inputs :]
+        for i in range(port.reference_rows[0]):
+            port.reference[i] = r.references[k + i]
+        if k == 0:
+            step.reset(c.step, s.step)
+        step.observe(c.step, s.step)
+        if r.kind[0] == FILTERED:
+            port.proposal[:] = r.proposals[k]
+            step.decide_on_proposal(c.step, s.step)
+        else:
+            step.decide(c.step, s.step)
+        r.inputs[k], r.targets[k], r.binding[k] = port.applied, s.step.target[0], s.step.binding[0]
+        if r.kind[0] == LABELLED:
+            planned = s.step.plan.copy()
+            r.solved[k] = entries.converge(c.step, s.step)
+            r.features[k], r.plans[k] = s.step.features, s.step.plan
+            s.step.plan[:] = planned
+        advance(f, s.plant, port.applied, r.loads[k], k)
+    return 0
