@@ -98,6 +98,7 @@ def train(
     """
     from sddpc_ros.problem.file import read_problem, require_control
     from sddpc_ros.training.model_source import models_for
+    from sddpc_ros.training.saturation import without_saturation
     from sddpc_ros.training.train import train as fit
 
     _check_output(output, problem, logs, model)
@@ -105,7 +106,9 @@ def train(
     problem = read_problem(problem)
     require_control(problem, where)
     recordings = () if logs is None else _recordings(problem, logs)
-    controller = Controller(fit(problem, *models_for(problem, recordings, model, seed), seed))
+    problem, recordings, notes = without_saturation(problem, recordings)
+    models, recordings = models_for(problem, recordings, model, seed)
+    controller = Controller(fit(problem, models, recordings, seed, notes=notes))
     if output is not None and controller.verified:
         controller.save(output)
     return controller

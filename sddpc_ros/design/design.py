@@ -8,6 +8,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.horizon import Horizon, Terminal
 from sddpc_ros.design.limits import InputBounds, Limits
 from sddpc_ros.design.plausible import Plausible
+from sddpc_ros.design.sensors import Sensors
 from sddpc_ros.stf.blend import Stf
 
 STEP_VERSION = 2
@@ -25,12 +26,16 @@ class Noise:
     load_walk: Floats
     gain: Floats
     """Of each input's gain, relative."""
+    lasting: Floats
+    """One number: the share of that variance which a move leaves behind as a load."""
     jump: Floats
     """For each load and then each offset: the variance of the step that it is taken to have made,
     for each unit by which a squared, normalised innovation exceeds the threshold."""
     largest_jump: Floats
+    unusual: Floats
+    """For each output, the innovation to which that of a lone sample is cut back."""
     outlier: Floats
-    """For each output, the innovation beyond which a lone sample is not believed."""
+    """The innovation beyond which a lone sample is ignored."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class Design:
     """Signals are in the model's order: outputs, inputs, disturbances."""
 
     noise: Noise
+    sensors: Sensors
     horizon: Horizon
     terminal: Terminal
     limits: Limits

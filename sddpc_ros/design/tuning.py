@@ -63,6 +63,7 @@ OUTSIDE = 0.1
 # The estimator
 JUMP = 4.2
 """In standard deviations of an innovation or its trend. Noise must rarely pass for a load step."""
+XT = 1e30
 TREND = 0.7
 """The memory of that trend: a load shows within three samples or so."""
 GAIN_ERROR, ACTIVITY_MEMORY, LASTING = 0.2, 0.5, 0.05
@@ -81,6 +82,29 @@ USUAL_LOAD, OFFSET_SHARE = 0.04, 0.3
 offset may take. On an output that runs away, a false offset would move the balance far."""
 FINEST_SENSOR = 1e-3
 """No model is better than this, whatever the sensor."""
+
+# The sensor tests
+FAULT_SAMPLES = 8
+"""For so long a reading must be impossible, stuck or running away. A real, sudden change of the
+output is over sooner."""
+MISSING_SAMPLES = 30
+"""The model alone rides out so many samples without a reading."""
+VALID_SPANS, APPLIED_SLACK = 10.0, 0.1
+"""Unless `valid` is given, a reading is impossible so many spans beyond the log and the limits. An
+applied input is impossible beyond its range by this share of it."""
+SENSOR_MEMORY = 150.0
+"""In samples, at least. A sensor that fails more slowly than this passes for a drifting load."""
+LEAD = 8.0
+"""In samples. A growing departure is allowed for so far ahead, as the inputs act with a lag."""
+ORDINARY_LOAD, FAULT_LOAD = 0.08, 0.3
+"""As shares of an input's range, and of the output's span: an undeclared load that is believed
+without reserve, and one that is taken for a failed sensor if it could hide a violation."""
+LEAST_MOTION, LEAST_FRICTION = 0.05, 0.02
+"""Of the output's span, and of an input's range. A log of large steps shows no friction."""
+RESOLVED = 3.0
+"""A change of so many of a sensor's steps is sure to show."""
+SENSOR_RESERVE = 1.5
+"""On the largest statistic of a healthy sensor, as the next log will hold a larger one."""
 
 # The plants that the log cannot rule out
 RULED_OUT = 0.06

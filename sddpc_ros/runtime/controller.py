@@ -9,6 +9,7 @@ from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.engine import Engine
+from sddpc_ros.runtime.kernel import sensors
 from sddpc_ros.runtime.kernel import step as kernel
 from sddpc_ros.runtime.port import write, write_reference
 from sddpc_ros.runtime.shortcut import DECLINED, shortcut
@@ -17,6 +18,12 @@ from sddpc_ros.storage import stored as files
 
 _STATUSES = tuple(Status(value) for value in range(2 * max(Status)))
 _new = tuple.__new__
+_FAULTS = {
+    sensors.MISSING: "has had no reading for too long",
+    sensors.IMPOSSIBLE: "reads outside its valid range",
+    sensors.STUCK: "has not changed although the inputs should have moved it",
+    sensors.DETACHED: "has left the model's prediction by more than any expected load explains",
+}
 
 
 class Result(NamedTuple):
@@ -68,6 +75,12 @@ class Controller:
     def distance(self) -> float:
         """How far the last sample lay outside `region`, as a share of its span."""
         return float(self._port.distance[0])
+
+    @property
+    def sensor_faults(self) -> dict[str, str]:
+        """Under `SENSOR_FAULT`, each failed sensor's signal with the test that it failed."""
+        found = zip(self.region, self.engine.state.health.faults.tolist(), strict=True)
+        return {name: _FAULTS[fault] for name, fault in found if fault}
 
     def reset(self, y: Any, u: Any, d: Any = None) -> None:
         """Start without a bump: the plant rests at outputs `y` under inputs `u`."""

@@ -16,3 +16,6 @@ class Status(IntFlag):
     """A limit is violated, or no input keeps it. The input is the one that violates it least."""
     DRIFT = 16
     """The plant no longer behaves as it did in the log. Update the controller."""
+    SENSOR_FAULT = 32
+    """A sensor has been missing, impossible or stuck for too long to ride out. Until `reset`, the
+    inputs go to their safe values, or hold."""

@@ -10,11 +10,14 @@ from sddpc_ros.design.features import policy_cells, preview_steps
 from sddpc_ros.design.horizon import spread
 from sddpc_ros.design.limits import FAR, OWN, PROPOSED
 from sddpc_ros.design.tuning import (
+    APPLIED_SLACK,
     BRAKING_RESERVE,
     CHECKPOINTS,
     FIRST_MARGIN,
+    MISSING_SAMPLES,
     REFERENCE_REACH,
     SPARE_WEIGHT,
+    VALID_SPANS,
 )
 from sddpc_ros.model import cells, narx
 from sddpc_ros.model.narx import Model
@@ -28,6 +31,7 @@ from sddpc_ros.runtime.kernel.constants import (
     Planner,
     Policy,
 )
+from sddpc_ros.runtime.kernel.estimator import IMPLAUSIBLE
 
 
 def constants(problem: Problem, model: Model, design: Design) -> Constants:
@@ -45,6 +49,13 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
         mean=model.mean,
         scale=model.scale,
         covered=design.covered,
+        bounds=design.limits.bounds,
+        valid=_valid(problem, model, design),
+        lack=np.full(len(model.mean), 1 / MISSING_SAMPLES),
+        safe=np.array(
+            [x.safe if isinstance(x.safe, int | float) else FAR for x in problem.inputs], float
+        ),
+        sensors=design.sensors,
         drift_tolerance=design.drift_tolerance,
         lags=state[:, 0],
         signals=state[:, 1],
@@ -54,6 +65,7 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
         barrier=_barrier(design),
         planner=_planner(problem, model, design),
         policy=Policy(
+            np.array([design.policy.local_models.any()], float),
             design.policy.gates,
             design.policy.local_models.transpose(0, 2, 1),
             lags,
@@ -67,7 +79,10 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
 
 def in_standard_units(c: Constants) -> Constants:
     """The same step, with a port that takes and gives standard units."""
-    return replace(c, mean=np.zeros_like(c.mean), scale=np.ones_like(c.scale), user=c.actuators)
+    inputs = slice(c.outputs, c.outputs + c.inputs)
+    safe = np.where(c.safe < FAR, (c.safe - c.mean[inputs]) / c.scale[inputs], FAR)
+    mean, scale = np.zeros_like(c.mean), np.ones_like(c.scale)
+    return replace(c, mean=mean, scale=scale, safe=safe, user=c.actuators)
 
 
 def tracked(problem: Problem) -> Ints:
@@ -93,6 +108,25 @@ def declared_loads(problem: Problem, model: Model) -> Floats:
     """In standard units."""
     scale = model.scale[len(problem.outputs) :][: len(problem.inputs)]
     return np.array([each.load or 0.0 for each in problem.inputs]) / scale
+
+
+def _valid(problem: Problem, model: Model, design: Design) -> Floats:
+    outputs, whole = len(problem.outputs), actuators(problem, model)
+    limits = np.where(design.limits.given, design.limits.bounds, 0.0)
+    seen = np.sort(np.vstack([design.covered[:, :outputs], limits]), axis=0)[[0, -1]]
+    valid = np.outer([-1, 1], np.full(len(model.mean), IMPLAUSIBLE))
+    valid[:, :outputs] = (seen + VALID_SPANS * np.outer([-1, 1], np.ptp(seen, axis=0))).clip(
+        *valid[:, :outputs]
+    )
+    inputs = slice(outputs, outputs + len(problem.inputs))
+    possible = np.sort([whole.low, whole.high, *design.covered[:, inputs]], axis=0)[[0, -1]]
+    valid[:, inputs] = possible + APPLIED_SLACK * np.outer([-1, 1], whole.high - whole.low)
+    for i, signal in enumerate((*problem.outputs, *problem.inputs, *problem.disturbances)):
+        if given := getattr(signal, "valid", None):
+            # Drawn in by the rounding of single precision, so that a reading at an end is outside.
+            ends = np.array(given) + 2e-7 * np.nan_to_num(np.abs(given), posinf=0.0) * [1, -1]
+            valid[:, i] = ((ends - model.mean[i]) / model.scale[i]).clip(-IMPLAUSIBLE, IMPLAUSIBLE)
+    return valid
 
 
 def _filter(model: Model, inputs: int, design: Design) -> Filter:

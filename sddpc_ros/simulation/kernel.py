@@ -14,8 +14,8 @@ CONTROLLED, FILTERED, LABELLED = 0, 1, 2
 """The values of `Run.kind`."""
 RUNAWAY = 100.0
 """A plant that gets this far has diverged, and is held here."""
-_BIAS_FADE = 40.0
-"""In samples."""
+SLOW, _BIAS_FADE = 4.0, 40.0
+"""In samples: over which the slow part of the residuals is averaged, and a bias ends."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Plant:
     """Rows b₀, b₁, a₁, a₂ of the filter (b₀ + b₁ q⁻¹) / (1 − a₁ q⁻¹ − a₂ q⁻²) on each input."""
     rest: Floats
     residuals: Floats
-    slow_changes: Floats
+    slow: Floats
     activity: Floats
     disturbance_changes: Floats
     """The last four are of the log, one row a sample."""
@@ -151,12 +151,12 @@ def advance(f: Family, p: Plant, inputs: Floats, loads: Floats, row: int) -> Non
     activity, free = (change @ change) / len(change), False
     for j in range(len(inputs)):
         free = free or (f.input_ends[0, j] < inputs[j] and inputs[j] < f.input_ends[1, j])
-    p.spared += -p.spared / _BIAS_FADE if free else p.slow_changes[row]
+    p.spared += -p.spared / _BIAS_FADE if free else (1.0 - p.spared) / SLOW
     predicted = np.zeros(f.outputs)
     _predict(f, p, predicted)
     for i in range(f.outputs):
         share = (1.0 + f.growth[i] * activity) / (1.0 + f.growth[i] * p.activity[row])
-        residual = math.sqrt(min(share, 1.0)) * (p.residuals[row, i] - p.spared[i])
+        residual = math.sqrt(min(share, 1.0)) * (p.residuals[row, i] - p.spared[i] * p.slow[row, i])
         p.signals[i] = min(max(predicted[i] + p.bias[i] + residual, -RUNAWAY), RUNAWAY)
     p.bias *= 1.0 - 1.0 / _BIAS_FADE
     p.signals[f.outputs + f.inputs :] = np.clip(

@@ -8,10 +8,10 @@ from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.tuning import BLENDED, LEAST_GAIN_CHANGE, LOGGED_SPREAD
 from sddpc_ros.model.narx import Model
-from sddpc_ros.simulation.kernel import Family, Plant
+from sddpc_ros.simulation.kernel import SLOW, Family, Plant
 
-_FADE_IN, _SLOW = 12, 4.0
-"""In samples: over which the residuals begin, and their slow part is averaged."""
+_FADE_IN = 12
+"""The samples over which the residuals begin."""
 
 
 def family(design: Design) -> Family:
@@ -43,7 +43,7 @@ class Plants:
 
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
-    large. Their slow part is held while every input is at an end of its range: it holds the model's
+    large. Their slow part ends while every input is at an end of its range: it holds the model's
     error at other operating points, and no controller could answer it.
     """
 
@@ -73,8 +73,7 @@ class Plants:
             "resonance": np.zeros((count, 4, inputs)) + np.eye(4, 1),
             "rest": rests,
         }
-        slow = gaussian_filter1d(logged.residuals, _SLOW, axis=1, mode="wrap")
-        self._slow_changes = slow - np.roll(slow, 1, axis=1)
+        self._slow = gaussian_filter1d(logged.residuals, SLOW, axis=1, mode="wrap")
         self._rows = rng.integers(len(logged.activity), size=count)
         self._severity = severity * rng.choice([-1, 1], count)
 
@@ -86,7 +85,7 @@ class Plants:
             *np.zeros((2, BLENDED, *self._tables.shape[2:])),
             **{name: np.zeros(values.shape[1:]) for name, values in self._fields.items()},
             residuals=np.zeros((samples, outputs)),
-            slow_changes=np.zeros((samples, outputs)),
+            slow=np.zeros((samples, outputs)),
             activity=np.zeros(samples),
             disturbance_changes=np.zeros((samples, logged.changes.shape[1])),
             window=np.zeros((logged.terms[:, 1].max(), len(rest))),
@@ -107,7 +106,7 @@ class Plants:
         rows = (self._rows[number] + samples) % len(logged.activity)
         cells, scale = (self._kinds[number, :, None], rows), np.minimum(samples / _FADE_IN, 1)
         plant.residuals[:] = severity * scale[:, None] * logged.residuals[cells].mean(axis=0)
-        plant.slow_changes[:] = severity * scale[:, None] * self._slow_changes[cells].mean(axis=0)
+        plant.slow[:] = severity * scale[:, None] * self._slow[cells].mean(axis=0)
         plant.activity[:] = logged.activity[rows]
         plant.disturbance_changes[:] = np.sign(severity) * logged.changes[rows]
 

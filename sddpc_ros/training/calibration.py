@@ -48,6 +48,8 @@ from sddpc_ros.training.draft import Draft, Setting
 
 _RUNS = 32
 """Side by side in one task."""
+_WORST = 3
+"""So many of a trial's runs set its margins. The very worst alone would be mostly chance."""
 _GENTLER = 2
 _MARGIN_TASKS = (2, 2, 6)
 """In each round of the margins. Only the last must see the rare events."""
@@ -103,7 +105,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     best = best_of(finalists + neighbours(best))
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
     best = best_of([around(best, leeway=x) for x in LEEWAYS])
-    best = best_of([around(best, load_walk=x) for x in LOAD_WALKS])
+    best = best_of([around(best, load_walk=x, lasting=y) for x in LOAD_WALKS for y in (0.05, 0.5)])
     best = best_of([around(best, largest_move=x) for x in LARGEST_MOVES] + neighbours(best))
     return best, ranked()
 
@@ -123,15 +125,15 @@ def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
 
 def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -> Trial:
     problem, model, whole_design = draft.problem, draft.identified.model, draft.design_for(setting)
-    design, runs = _for_calibration(whole_design), 4 * _RUNS if fine else _RUNS // 2
+    design, runs = _for_calibration(whole_design), 2 * _RUNS if fine else _RUNS // 2
     floor = design.limits.margins
     for count in (_RUNS // 2, runs):
         excess = margins.excesses(problem, model, design, OWN, count, SEVERITY, (seed, 0))
-        usual = np.quantile(excess, 1.0 if fine else 0.85, axis=0, method="higher")
+        usual = np.sort(excess, axis=0)[-_WORST:].mean(axis=0)
         design = _with_own_margins(problem, design, usual, floor)
     first = replace(whole_design, limits=design.limits)
     design = margins.adjusted(design, (TAIL - 1 - CLEARANCE) * design.limits.margins, floor)
-    severity = np.resize(np.array([0.0, 1.0]), _RUNS)
+    severity = np.resize(np.array([0.0, 1.0]), _RUNS if fine else _RUNS // 2)
     seen = Behaviour.measure(problem, model, design, severity, np.random.default_rng([seed, 1]))
     calm, disturbed = seen.of_runs(severity == 0), seen.of_runs(severity > 0)
     whole, settled = (np.log(x[::2] + 1e-4).mean() for x in (seen.error, disturbed.settled_error))
@@ -150,7 +152,7 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
         + SPENDING_PRICE * seen.spent[::2].mean()
         + TRAVEL_PRICE * np.log1p(travel**2)
         + HASTE_PRICE * np.log(haste)
-        - MARGIN_PRICE * np.log(left).sum()
+        - MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1)
         + np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean()
         + np.log(np.maximum(1.5 * np.concatenate(refused), 1.0)).sum()
     )

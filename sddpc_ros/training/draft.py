@@ -17,6 +17,7 @@ from sddpc_ros.design.tuning import (
     IDLE_WEIGHT,
     INPUT_REACH,
     LARGEST_MOVES,
+    LASTING,
     LOAD_WALKS,
     LONGEST_HORIZON,
     MOVE_WEIGHTS,
@@ -34,7 +35,7 @@ from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.kernel.constants import Actuators
 from sddpc_ros.stf.blend import Stf
 from sddpc_ros.stf.clusters import k_means
-from sddpc_ros.training import feasibility, margins, noise, points, replay, responses
+from sddpc_ros.training import feasibility, margins, noise, points, replay, responses, sensors
 
 LOCAL_MODELS = 12
 
@@ -48,6 +49,7 @@ class Setting:
     largest_move: float
     leeway: float
     load_walk: float = LOAD_WALKS[0]
+    lasting: float = LASTING
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,11 @@ class Draft:
         leeway = setting.leeway * spans + tables.declared_loads(problem, model)
         return replace(
             design,
-            noise=replace(design.noise, load_walk=setting.load_walk * design.noise.load_walk),
+            noise=replace(
+                design.noise,
+                load_walk=setting.load_walk * design.noise.load_walk,
+                lasting=np.array([setting.lasting]),
+            ),
             horizon=horizon,
             terminal=_terminal(problem, model, self.places, horizon, self.settling),
             inputs=replace(design.inputs, leeway=leeway, moves=np.array([moves, moves])),
@@ -109,6 +115,7 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
     boxes = _boxes(windows[:, -1, own], rng)
     design = Design(
         noise=noise.fit(data, places, expected),
+        sensors=sensors.untested(places.slopes, pace),
         horizon=horizon,
         terminal=_terminal(problem, model, places, horizon, settling),
         limits=Limits(bounds, np.zeros((2, *bounds.shape)), first),
@@ -122,14 +129,15 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
         pace=pace,
     )
     kicks = responses.kicks(model, inputs, windows[:, -1])
-    outlier = replay.outlier_size(problem, design, data, kicks @ loads)
-    design = replace(design, noise=replace(design.noise, outlier=outlier))
+    gates = replay.gates(problem, design, data, kicks @ loads)
+    design = replace(design, noise=replace(design.noise, **gates))
     data = replay.cleaned(problem, design, data)
-    design = replace(design, noise=replace(noise.fit(data, places, expected), outlier=outlier))
+    design = replace(design, noise=replace(noise.fit(data, places, expected), **gates))
     least = margins.least(problem, model, design)
     design = replace(
         design,
         limits=replace(design.limits, margins=np.array([least, least])),
+        sensors=sensors.thresholds(problem, design, places.slopes, data),
         drift_tolerance=replay.drift_tolerance(problem, design, data),
         plausible=plausible(identified, data, whole.high - whole.low),
     )

@@ -97,7 +97,8 @@ def idle_inputs(problem: Problem, design: Design, data: Sequence[Stretch]) -> di
 
     An input has an effect if the estimator does worse on held-out data without knowing it.
     """
-    design = replace(design, noise=replace(design.noise, outlier=1e3 + design.noise.outlier))
+    wide = 1e3 + design.noise.outlier
+    design = replace(design, noise=replace(design.noise, unusual=wide, outlier=wide))
     known, idle = np.abs(replay.innovations(problem, design, data)), {}
     for index, signal in enumerate(problem.inputs):
         others = np.arange(data[0].signals.shape[1]) != len(problem.outputs) + index

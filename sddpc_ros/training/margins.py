@@ -25,8 +25,13 @@ Seed = Sequence[int]
 
 
 def stated_bounds(problem: Problem, model: Model) -> Floats:
-    """The problem's limits in standard units, shaped as `Limits.bounds`."""
+    """The problem's limits in standard units, shaped as `Limits.bounds`. The end of a sensor's
+    range is one too, where it hides a limit or a reference."""
     given = np.array([(each.min, each.max) for each in problem.outputs], dtype=float).T
+    for ends, each in zip(given.T, problem.outputs, strict=True):
+        if each.valid:
+            seen = np.fmax(ends[0], each.valid[0]), np.fmin(ends[1], each.valid[1])
+            ends[:] = np.where(np.isfinite(seen) & (each.track | np.isfinite(ends)), seen, ends)
     count = len(problem.outputs)
     standard = np.clip((given - model.mean[:count]) / model.scale[:count], -FAR, FAR)
     return np.where(np.isnan(given), [[-FAR], [FAR]], standard)

@@ -19,6 +19,7 @@ from sddpc_ros.design.tuning import (
     FASTEST_LOAD,
     FINEST_SENSOR,
     GAIN_ERROR,
+    LASTING,
     LEAST_WALK,
     OFFSET_SHARE,
 )
@@ -58,6 +59,8 @@ def fit(data: Sequence[Stretch], points: Points, loads: Floats) -> Noise:
         gain=trust * GAIN_ERROR**2,
         jump=_just_visible(steps, sensor + equation, _AT_ONCE),
         largest_jump=np.append(np.sqrt(trust) * loads, offset_share * (kicks @ loads)) ** 2,
+        lasting=np.array([LASTING]),
+        unusual=np.full(outputs, FAR),
         outlier=np.full(outputs, FAR),
     )
 

@@ -22,13 +22,15 @@ def innovations(problem: Problem, design: Design, data: Sequence[Stretch]) -> Fl
     return np.vstack([_replay(problem, design, x)[0][x.model.depth + _WARM_UP :] for x in data])
 
 
-def outlier_size(
+def gates(
     problem: Problem, design: Design, data: Sequence[Stretch], load_effect: Floats
-) -> Floats:
-    """For each output, an innovation well above the ordinary ones and those of a load."""
+) -> dict[str, Floats]:
+    """The fields `unusual` and `outlier` of `Noise`: above the log's innovations and a load's."""
     sizes = np.abs(innovations(problem, design, data))
     usual = np.maximum(2 * np.quantile(sizes, 0.995, axis=0), 15 * np.median(sizes, axis=0))
-    return np.maximum(np.maximum(usual, 3 * load_effect), _SMALLEST_OUTLIER)
+    unusual = np.maximum(usual, 1.5 * load_effect)
+    outlier = np.maximum(np.maximum(usual, 3 * load_effect), _SMALLEST_OUTLIER)
+    return {"unusual": unusual, "outlier": outlier}
 
 
 def cleaned(problem: Problem, design: Design, data: Sequence[Stretch]) -> list[Stretch]:
@@ -58,7 +60,7 @@ def _replay(problem: Problem, design: Design, stretch: Stretch) -> tuple[Floats,
     doubted = np.zeros(found.shape, bool)
     for row, _ in stepper.follow(signals):
         found[row], believed[row] = estimate.innovation, estimate.mean[:outputs]
-        doubted[row] = estimate.doubted
+        doubted[row] = estimate.doubted == 2
     lone = doubted & ~np.roll(doubted, 1, axis=0) & ~np.roll(doubted, -1, axis=0)
     lone[: stretch.model.depth + _WARM_UP] = False
     signals[:, :outputs][lone] = believed[lone]

@@ -21,7 +21,6 @@ from sddpc_ros.model.narx import Model
 from sddpc_ros.model.prediction import fit_percent
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.simulation.stepper import Stepper
 from sddpc_ros.stf.fit import fit_stf
 from sddpc_ros.storage.stored import Stored
 from sddpc_ros.training import calibration, choices, feasibility, labels, margins, verification
@@ -41,11 +40,12 @@ def train(
     seed: int = 0,
     samples: int | None = None,
     visited: Callable[[Model, Design], Labels] | None = None,
+    notes: Sequence[str] = (),
 ) -> Stored:
     """Raises InfeasibleError where no controller can be made. The result may fail verification.
 
     `models` go from the one that predicts best to the smallest. `visited` gives further labels for
-    a design, from states that a running loop has met.
+    a design, from states that a running loop has met. `notes` are kept among the warnings.
     """
     feasibility.check_held_out(held_out.stretches(models[0]))
     drafts = _drafts(problem, models, _covered(problem, models[0].model, recordings), seed)
@@ -53,7 +53,7 @@ def train(
     idle = {j: text for j, text in first.idle.items() if all(j in each.idle for each in drafts)}
     drafts = [replace(each, idle=idle) for each in drafts]
     rows = len(first.design.plausible.activity)
-    warnings = feasibility.check_sample_time(problem, model, first.places.typical, rows)
+    warnings = [*notes, *feasibility.check_sample_time(problem, model, first.places.typical, rows)]
     warnings += feasibility.check_inputs(problem, idle)
     warnings += feasibility.check_limits(problem, model, first.design)
     rests = feasibility.usable_rests(problem, model, first.design)
@@ -78,7 +78,7 @@ def _drafts(
     problem: Problem, models: Sequence[Identified], covered: Floats, seed: int
 ) -> list[Draft]:
     tasks = [(problem, each, covered, seed) for each in models]
-    return run_all(_compiled_draft, tasks, "Measuring the noise")
+    return run_all(draft, tasks, "Measuring the noise")
 
 
 def _from_drafts(
@@ -114,13 +114,6 @@ def _from_drafts(
     return Stored(
         problem, identified, design, Training(seed, chosen, tuple(warnings), fit, verdict)
     )
-
-
-def _compiled_draft(problem: Problem, identified: Identified, covered: Floats, seed: int) -> Draft:
-    """The step is compiled here once, for all workers."""
-    made = draft(problem, identified, covered, seed)
-    Stepper(problem, identified.model, made.design, planning=True)
-    return made
 
 
 def _covered(problem: Problem, model: Model, recordings: Sequence[Recording]) -> Floats:

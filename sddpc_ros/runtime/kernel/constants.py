@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Noise
 from sddpc_ros.design.horizon import Terminal
+from sddpc_ros.design.sensors import Sensors
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,8 @@ class Planner:
 class Policy:
     """The STF policy. Its regressor is listed in `kernel.policy.features`."""
 
+    fitted: Floats
+    """One number: 0 while calibration runs without a policy."""
     gates: Floats
     local_models: Floats
     """(local models, regressors + 1, variables)."""
@@ -134,6 +137,15 @@ class Constants:
     mean: Floats
     scale: Floats
     covered: Floats
+    bounds: Floats
+    """The outputs' limits."""
+    valid: Floats
+    """Rows: the values between which each signal's reading can be true."""
+    lack: Floats
+    """The share of the time that can be ridden out which each signal's missing reading takes."""
+    safe: Floats
+    """Each input's safe value in the user's units, or `FAR` to hold it."""
+    sensors: Sensors
     drift_tolerance: Floats
     lags: Ints
     signals: Ints

@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.design.tuning import ACTIVITY_MEMORY, JUMP, LASTING, LOAD_FADE, TREND, UNSEEN_SAMPLES
+from sddpc_ros.design.tuning import ACTIVITY_MEMORY, JUMP, LOAD_FADE, TREND, UNSEEN_SAMPLES, XT
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import HUGE, predict
 from sddpc_ros.runtime.kernel.state import State
 
 IMPLAUSIBLE = 1e3
 """In standard deviations of the log."""
+_SPREADS = 3.0
 
 
 def fill_path(c: Constants, s: State) -> None:
@@ -85,7 +86,7 @@ def pass_sample(c: Constants, s: State, applied: Floats) -> None:
         row, signal = c.now - c.filter.dead_times[j], c.outputs + j
         moves[j] = noise.gain[j] * (e.history[row, signal] - e.history[row - 1, signal]) ** 2
     e.activity[:] = ACTIVITY_MEMORY * e.activity + moves
-    walks = noise.load_walk + LASTING * moves
+    walks = noise.load_walk + noise.lasting[0] * moves
     fill_path(c, s)
     predict(c, s, c.now + 1, derive=True)
     shifted = e.mean[c.filter.sources]
@@ -122,7 +123,7 @@ def _expect_a_jump(c: Constants, s: State, squared: float) -> None:
     for output in range(c.outputs):
         # What shows only in a trend began earlier. Put down to one sample, it would seem huge.
         if e.trend[output] ** 2 * e.variance[output] > e.innovation[output] ** 2:
-            e.covariance[output, output] += e.innovation[output] ** 2
+            e.covariance[output, output] += min(e.innovation[output] ** 2, XT * e.variance[output])
         jump = np.zeros(len(e.mean))
         jump[output] = 1.0
         jump[c.filter.offsets[output]] = 1.0
@@ -138,26 +139,35 @@ def _note(c: Constants, s: State, output: int) -> float:
 
 
 def measure(c: Constants, s: State, outputs: Floats) -> bool:
-    """Correct the estimate by each output that can be believed. Return whether all could."""
+    """Correct the estimate by each output that can be believed. Return whether all could.
+
+    An unusual innovation may be a spike, so it counts in full only if the last was unusual too.
+    """
     e, noise = s.estimate, c.filter.noise
     squared, believed = 0.0, np.zeros(c.outputs)
+    e.taken[:], e.innovation[:] = e.mean[: c.outputs], 0.0
     for i in range(c.outputs):
-        innovation = outputs[i] - e.mean[i]
-        e.innovation[i] = 0.0
         e.variance[i] = e.covariance[i, i] + noise.sensor[i]
-        ordinary = abs(innovation) <= noise.outlier[i]
-        if abs(outputs[i]) < IMPLAUSIBLE and (ordinary or e.doubted[i] == 1):
-            believed[i] = 1.0
-            e.innovation[i] = innovation
-            squared = max(squared, _note(c, s, i))
-        e.doubted[i] = 0 if ordinary else 1
+        if abs(outputs[i]) < IMPLAUSIBLE:
+            innovation, confirmed = outputs[i] - e.mean[i], e.doubted[i] > 0
+            spread = _SPREADS * math.sqrt(abs(e.covariance[i, i]))
+            usual = noise.unusual[i] + spread
+            e.doubted[i] = 1 if abs(innovation) > usual else 0
+            if abs(innovation) > noise.outlier[i] + spread:
+                e.doubted[i] = 2
+            if confirmed or e.doubted[i] == 0:
+                believed[i], e.innovation[i] = 1.0, innovation
+                squared = max(squared, _note(c, s, i))
+            elif e.doubted[i] == 1:
+                believed[i], e.innovation[i] = 1.0, min(max(innovation, -usual), usual)
+    e.taken += e.innovation
     if squared > JUMP**2:
         _expect_a_jump(c, s, squared - JUMP**2)
     for i in range(c.outputs):
         if believed[i] > 0.0:
             row = e.covariance[i].copy()
             weight = 1.0 / (max(row[i], 0.0) + noise.sensor[i])
-            correction = weight * (outputs[i] - e.mean[i])
+            correction = weight * (e.taken[i] - e.mean[i])
             e.mean += correction * row
             e.covariance -= np.outer(row, row) * weight
     return believed.sum() > c.outputs - 0.5

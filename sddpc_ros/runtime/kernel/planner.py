@@ -86,6 +86,7 @@ def pose(c: Constants, s: State, use: int) -> None:
         h.high -= p.reserve
         h.low[-1] = p.proposal_decay[0]
     h.margins *= 1.0 + math.sqrt(apart @ apart)
+    h.margins += np.maximum(c.barrier.signs * s.health.hidden[c.barrier.outputs], 0.0)
     old = s.plan.copy()
     for i in range(p.size):
         k, j = p.knots[i] + 1, p.owners[i]

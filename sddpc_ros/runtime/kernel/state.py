@@ -1,6 +1,6 @@
 """What a step remembers, and the room it works in. `step.reset` needs none of it to be set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -45,8 +45,44 @@ class Estimate:
     """The variance that a wrong gain adds to each input while it moves."""
     trend: Floats
     """A running mean of the normalised innovations, of unit variance when all is well."""
+    taken: Floats
+    """The readings as they were believed; the prediction in place of one that was not."""
     doubted: Ints
+    """1 if the last innovation was unusual, and 2 if it was that of an outlier."""
     primed: int = 0
+
+
+@dataclass
+class Health:
+    """As `kernel.sensors` describes it. The last axis is the output, but for the first two."""
+
+    faults: Ints
+    """For each signal, the test that its sensor has failed, or 0."""
+    lacking: Floats
+    """The share of the time that can be ridden out for which each signal has had no reading."""
+    readings: Floats
+    usual: Floats
+    """R̄"""
+    departure: Floats
+    """D at the last samples, oldest first."""
+    recent: Floats
+    peak: Floats
+    ahead: Floats
+    """With the two before: D's recent mean, its peak in this excursion, and its forecast."""
+    growing: Ints
+    hidden: Floats
+    """By how much the true output may lie above the reading; negative for below."""
+    last: Floats
+    finest: Floats
+    same: Ints
+    """With the two before: the last reading, the least change seen, and the count of repeats."""
+    frozen_at: Floats
+    frozen_mean: Floats
+    pushed: Floats
+    """With the two before: D when the repeats began, the mean of R since, and R less that mean."""
+    unshown: Floats
+    """The motion that `pushed` should have caused, at the last samples."""
+    age: int = 0
 
 
 @dataclass
@@ -124,6 +160,7 @@ class Search:
 class State:
     port: Port
     estimate: Estimate
+    health: Health
     drift: Drift
     search: Search
     stop: Floats
@@ -134,7 +171,8 @@ class State:
     jacobian: Floats
     """The last prediction's derivatives by its regressors."""
     last: Floats
-    """The last input, in the user's units."""
+    sent: Floats
+    """With `last`: the input last applied and the one last handed out, in the user's units."""
     target: Floats
     """The tracked outputs' references for each step ahead, clipped to the limits."""
     features: Floats
@@ -181,8 +219,10 @@ def new_state(c: Constants) -> State:
             variance=np.zeros(outputs),
             activity=np.zeros(inputs),
             trend=np.zeros(outputs),
+            taken=np.zeros(outputs),
             doubted=np.zeros(outputs, np.int64),
         ),
+        health=_health(c),
         drift=Drift(
             signatures=np.zeros((inputs, entries)),
             felt=np.zeros(inputs),
@@ -208,6 +248,7 @@ def new_state(c: Constants) -> State:
         path=np.zeros((c.now + steps + 1, signals)),
         jacobian=np.zeros((outputs, max(len(block.lags) for block in c.blocks))),
         last=np.zeros(inputs),
+        sent=np.zeros(inputs),
         target=np.zeros((steps, len(c.tracked))),
         features=np.zeros(c.policy.gates.shape[1]),
         plan=np.zeros(variables),
@@ -217,6 +258,24 @@ def new_state(c: Constants) -> State:
         lately=np.zeros(inputs),
         overruled=np.zeros(1),
         binding=np.zeros(1, np.int64),
+    )
+
+
+def _health(c: Constants) -> Health:
+    shapes = {
+        "faults": len(c.mean),
+        "lacking": len(c.mean),
+        "readings": (c.now + 1, c.outputs),
+        "departure": (c.now, c.outputs),
+        "unshown": (c.now, c.outputs),
+    }
+    return Health(
+        **{
+            each.name: np.zeros(
+                shapes.get(each.name, c.outputs), int if each.type is Ints else float
+            )  # type: ignore[arg-type]
+            for each in fields(Health)[:-1]
+        }
     )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.tuning import FORGETTING, OUTSIDE, UNCHANGED
-from sddpc_ros.runtime.kernel import drift, dynamics, estimator, planner, policy
+from sddpc_ros.runtime.kernel import drift, dynamics, estimator, planner, policy, sensors
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.estimator import IMPLAUSIBLE
 from sddpc_ros.runtime.kernel.state import FILTER, STOP, TRACK, State
@@ -15,29 +15,36 @@ CORRECTION, GUARD = 0, 1
 """The entries of `Port.options`."""
 _GUARDED, _OUTSIDE_DATA = Status.GUARDED.value, Status.OUTSIDE_DATA.value
 _BAD_MEASUREMENT, _LIMIT_AT_RISK = Status.BAD_MEASUREMENT.value, Status.LIMIT_AT_RISK.value
-_DRIFT = Status.DRIFT.value
+_DRIFT, _SENSOR_FAULT = Status.DRIFT.value, Status.SENSOR_FAULT.value
 _BUT_FOR_DISTURBANCES = 2
 """A value of `Estimate.primed`: the rest is known, but not the disturbances during it."""
 _RECOGNISED = 1e-4
 """How near a proposal must come to the controller's own input to pass for it."""
 
 
-def read_port(c: Constants, s: State, signals: Floats) -> bool:
-    """Write the port's signals in standard units. Return whether inputs and disturbances are good.
-
-    A bad input or disturbance is replaced by the last good one; a bad output is left as it is.
-    """
+def _read_port(c: Constants, s: State, signals: Floats) -> None:
+    """Write the port's signals in standard units."""
     signals[: c.outputs] = s.port.outputs
     signals[c.outputs : c.outputs + c.inputs] = s.port.applied
     signals[c.outputs + c.inputs :] = s.port.disturbances
     signals[:] = (signals - c.mean) / c.scale
+
+
+def _screen(c: Constants, s: State, signals: Floats) -> bool:
+    """Return whether inputs and disturbances can be true. The last good value replaces one that
+    cannot, and `FAR` such an output. For an input, that is the one last sent.
+    """
     good = True
-    for i in range(c.outputs, len(signals)):
-        is_input = i < c.outputs + c.inputs
-        if not abs(signals[i]) < (dynamics.HUGE if is_input else IMPLAUSIBLE):
-            signals[i], good = s.estimate.history[c.now, i], False
-        elif is_input:
-            s.last[i - c.outputs] = s.port.applied[i - c.outputs]
+    for i in range(len(signals)):
+        if c.outputs <= i and i < c.outputs + c.inputs:
+            if c.valid[0, i] < signals[i] and signals[i] < c.valid[1, i]:
+                s.last[i - c.outputs] = s.port.applied[i - c.outputs]
+            else:
+                signals[i], good = s.estimate.history[c.now, i], False
+                s.last[i - c.outputs] = s.sent[i - c.outputs]
+        elif not sensors.check_range(c, s, i, signals[i]):
+            signals[i] = FAR if i < c.outputs else s.estimate.history[c.now, i]
+            good = good and i < c.outputs
     return good
 
 
@@ -50,10 +57,15 @@ def to_user(c: Constants, s: State, inputs: Floats, result: Floats) -> None:
 def reset(c: Constants, s: State) -> int:
     """Start at rest at the port's signals. What is bad in them, the first good sample supplies."""
     s.estimate.history[:] = 0.0
-    s.last[:] = c.mean[c.outputs : c.outputs + c.inputs]
+    s.health.faults[:], s.health.lacking[:] = 0, 0.0
     planner.start(c, s)
     signals = np.zeros(len(c.mean))
-    read_port(c, s, signals)
+    _read_port(c, s, signals)
+    for i in range(c.outputs, c.outputs + c.inputs):
+        known = abs(signals[i]) < dynamics.HUGE
+        s.estimate.history[c.now, i] = signals[i] if known else 0.0
+        s.sent[i - c.outputs] = s.port.applied[i - c.outputs] if known else c.mean[i]
+    _screen(c, s, signals)
     _rest(c, s, signals)
     for i in range(len(s.port.disturbances)):
         if not abs(s.port.disturbances[i]) < FAR:
@@ -69,6 +81,7 @@ def _rest(c: Constants, s: State, signals: Floats) -> None:
         if not abs(signals[i]) < IMPLAUSIBLE:
             signals[i], s.estimate.primed = 0.0, 0
     estimator.settle(c, s, signals)
+    sensors.start(c, s)
     drift.start(c, s)
     dynamics.schedule(c, s)
     s.plan[:-1], s.plan[-1] = signals[c.outputs + c.planner.owners], c.planner.low[-1]
@@ -81,7 +94,8 @@ def _rest(c: Constants, s: State, signals: Floats) -> None:
 def observe(c: Constants, s: State) -> int:
     """Take in a sample: the outputs, the disturbances, the input applied, and the references."""
     signals = np.zeros(len(c.mean))
-    good = read_port(c, s, signals)
+    _read_port(c, s, signals)
+    good = _screen(c, s, signals)
     if s.estimate.primed == _BUT_FOR_DISTURBANCES:
         resting = s.path[c.now - 1].copy()
         resting[: c.outputs] = s.estimate.mean[: c.outputs]
@@ -96,6 +110,7 @@ def observe(c: Constants, s: State) -> int:
     if s.estimate.primed == 0 or not estimator.is_sound(c, s):
         _rest(c, s, signals)
         believed = s.estimate.primed == 1
+    sensors.watch(c, s)
     estimator.fill_path(c, s)
     s.path[c.now + 1 :, c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
     if len(c.terminal.gates) > 1:
@@ -108,6 +123,8 @@ def observe(c: Constants, s: State) -> int:
         s.status |= _DRIFT
     if not (_read_reference(c, s) and good and believed):
         s.status |= _BAD_MEASUREMENT
+    if sensors.failed(c, s):
+        s.status |= _SENSOR_FAULT
     return s.status
 
 
@@ -132,10 +149,12 @@ def _track(c: Constants, s: State, use: int) -> None:
     """Solve from the policy's plan, or from the last one moved on if that costs less."""
     learned = np.zeros(len(s.plan))
     planner.pose(c, s, use)
-    policy.features(c, s, corrected=True)
-    policy.evaluate(c, s, learned)
-    planner.confine(c, s, learned)
-    offered = planner.cost(c, s, learned, derive=False)
+    offered = FAR
+    if c.policy.fitted[0] > 0.0:
+        policy.features(c, s, corrected=True)
+        policy.evaluate(c, s, learned)
+        planner.confine(c, s, learned)
+        offered = planner.cost(c, s, learned, derive=False)
     start = planner.cost(c, s, s.plan, derive=True)
     if offered < start:
         s.plan[:] = learned
@@ -245,8 +264,11 @@ def _release(c: Constants, s: State, result: Floats, flags: int) -> int:
         result[:], flags = s.last, _GUARDED
     if not abs(result).sum() < FAR:
         result[:], flags = s.last, flags | _LIMIT_AT_RISK
+    if sensors.failed(c, s):
+        for j in range(c.inputs):
+            result[j] = c.safe[j] if c.safe[j] < FAR else s.last[j]
     _confine(c, s, result)
-    s.port.applied[:] = result
+    s.port.applied[:], s.sent[:] = result, result
     s.estimate.history[c.now, c.outputs : c.outputs + c.inputs] = (
         result - c.mean[c.outputs : c.outputs + c.inputs]
     ) / c.scale[c.outputs : c.outputs + c.inputs]

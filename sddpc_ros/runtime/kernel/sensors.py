@@ -1,0 +1,137 @@
+"""Tells when a sensor can no longer be believed, by analytical redundancy (Isermann, 2006).
+
+Each output's equation gives a parity residual R = y − f(past readings, inputs), in which the
+estimator has no part. With A(q) the output's own dynamics, and R̄ a slow mean of R,
+
+    D = (R − R̄) / A(q)
+
+is how far the reading has left the model's free run. A load leaves a D that settles and fades. A
+real, sudden change of the output leaves one that decays. A sensor that has come loose leaves one
+that keeps growing. While D is beyond the ordinary, the limits are kept for the free run too.
+
+While a reading stays exactly the same, R changes only with what drives that output. So the same
+filter gives the motion that the reading should have shown.
+"""
+
+import numpy as np
+
+from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.tuning import FAULT_SAMPLES, LEAD, RESOLVED
+from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.dynamics import predict
+from sddpc_ros.runtime.kernel.state import State
+
+MISSING, IMPOSSIBLE, STUCK, DETACHED = 1, 2, 3, 4
+"""The values of `Health.faults`."""
+_RECENT = 0.25
+"""The gain of the mean by which the growth of D is judged."""
+
+
+def start(c: Constants, s: State) -> None:
+    """Forget the past, but for the faults that have been found."""
+    h = s.health
+    h.readings[:] = s.estimate.mean[: c.outputs]
+    h.departure[:], h.unshown[:], h.hidden[:] = 0.0, 0.0, 0.0
+    h.usual[:], h.frozen_mean[:], h.frozen_at[:], h.recent[:], h.peak[:] = 0.0, 0.0, 0.0, 0.0, 0.0
+    h.last[:], h.finest[:] = FAR, FAR
+    h.same[:], h.growing[:] = 0, 0
+    h.age = 0
+
+
+def check_range(c: Constants, s: State, i: int, value: float) -> bool:
+    """Whether a reading of signal i can be true. Too many in a row that cannot are a fault."""
+    h = s.health
+    if c.valid[0, i] < value and value < c.valid[1, i]:
+        h.lacking[i] = 0.0
+        return True
+    impossible = abs(value) >= 0.0
+    h.lacking[i] += 1.0 / FAULT_SAMPLES if impossible else c.lack[i]
+    if h.lacking[i] > 0.999 and h.faults[i] == 0:
+        h.faults[i] = IMPOSSIBLE if impossible else MISSING
+    return False
+
+
+def watch(c: Constants, s: State) -> None:
+    """Call after each measurement. It overwrites the path."""
+    h = s.health
+    h.readings[:-1] = h.readings[1:]
+    h.readings[-1] = s.estimate.taken
+    s.path[: c.now + 1] = s.estimate.history
+    s.path[: c.now + 1, : c.outputs] = h.readings
+    predict(c, s, c.now, derive=False)
+    residuals = h.readings[-1] - s.path[c.now, : c.outputs] + s.estimate.mean[c.filter.offsets]
+    if h.age <= c.now:
+        h.usual[:] = residuals
+    if h.age < c.sensors.memory[0]:
+        h.age += 1
+    for i in range(c.outputs):
+        _count_repeats(c, s, i)
+        _follow(c, s, i, residuals[i])
+        _test_motion(c, s, i, residuals[i])
+
+
+def _count_repeats(c: Constants, s: State, i: int) -> None:
+    h, reading = s.health, s.port.outputs[i]
+    if reading == h.last[i]:
+        h.same[i] += 1 if h.same[i] < 1_000_000 else 0
+    elif abs(reading) < FAR:
+        h.finest[i] = min(h.finest[i], abs(reading - h.last[i]) / c.scale[i])
+        h.last[i], h.same[i] = reading, 0
+
+
+def _follow(c: Constants, s: State, i: int, residual: float) -> None:
+    """Move D on, and say how much of it the limits must allow for."""
+    h, t = s.health, c.sensors
+    departure = residual - h.usual[i] + t.dynamics[i] @ h.departure[:, i]
+    h.departure[:-1, i] = h.departure[1:, i]
+    h.departure[-1, i] = departure
+    h.recent[i] += _RECENT * (departure - h.recent[i])
+    size = abs(departure)
+    growing = size > max(h.peak[i], t.ordinary[i])
+    h.peak[i] = max(h.peak[i], size) if size > t.ordinary[i] else 0.0
+    if not growing and h.same[i] <= c.now:
+        h.usual[i] += (residual - h.usual[i]) / max(h.age - c.now, 1.0)
+
+    h.ahead[i] = departure + LEAD * _RECENT * (departure - h.recent[i])
+    hidden = min(max(RESOLVED * (abs(h.ahead[i]) - t.ordinary[i]), 0.0), abs(h.ahead[i]))
+    hidden = -hidden if h.ahead[i] > 0.0 else hidden
+    if h.same[i] >= FAULT_SAMPLES and hidden == 0.0:
+        lost = h.frozen_at[i] - departure
+        hidden = lost - min(max(lost, -0.5 * h.finest[i]), 0.5 * h.finest[i])
+    h.hidden[i] = t.telling[i] * hidden
+
+    if size < t.fault[i]:
+        h.growing[i] = 0
+    elif growing:
+        h.growing[i] += 1
+    free_run = h.readings[-1, i] - h.ahead[i]
+    endangered = free_run < c.bounds[0, i] if departure > 0.0 else free_run > c.bounds[1, i]
+    if h.growing[i] >= FAULT_SAMPLES and (endangered or size > 2.0 * t.fault[i]):
+        h.faults[i] = DETACHED if h.faults[i] == 0 else h.faults[i]
+
+
+def _test_motion(c: Constants, s: State, i: int, residual: float) -> None:
+    """A reading is stuck if the inputs have changed by more than friction can hold, or if it has
+    left the free run: by far, or at all where noise has always kept it moving."""
+    h, t = s.health, c.sensors
+    if h.same[i] <= c.now:
+        h.frozen_mean[i], h.frozen_at[i] = residual, h.departure[-1, i]
+        h.unshown[:, i], h.pushed[i] = 0.0, 0.0
+    else:
+        h.frozen_mean[i] += (residual - h.frozen_mean[i]) / (h.same[i] - c.now + 1)
+        h.pushed[i] = residual - h.frozen_mean[i]
+        beyond = h.pushed[i] - min(max(h.pushed[i], -t.friction[i]), t.friction[i])
+        unshown = beyond + t.dynamics[i] @ h.unshown[:, i]
+        h.unshown[:-1, i] = h.unshown[1:, i]
+        h.unshown[-1, i] = unshown
+    resolved = RESOLVED * h.finest[i] if h.finest[i] < 1e3 else t.motion[i]
+    pushed = abs(h.unshown[-1, i]) > max(t.motion[i], resolved)
+    left = abs(h.departure[-1, i] - h.frozen_at[i]) > max(0.25 * t.motion[i], resolved)
+    far = abs(h.departure[-1, i]) > t.fault[i]
+    stuck = pushed or far or (left and h.same[i] > t.repeats[i])
+    if stuck and h.same[i] >= FAULT_SAMPLES and h.faults[i] == 0:
+        h.faults[i] = STUCK
+
+
+def failed(c: Constants, s: State) -> bool:
+    return (np.zeros(len(c.mean)) + s.health.faults).max() > 0.0
