@@ -55,6 +55,8 @@ class Horizon:
     """γ₀"""
     proposal_decay: float = 0.0
     """γ₀ of the safety filter, where that is faster: a slow one would hold back sound proposals."""
+    caution: float = 0.0
+    """κ"""
 
     @property
     def gaps(self) -> Floats:

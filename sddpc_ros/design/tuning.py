@@ -24,6 +24,10 @@ CHECKPOINTS = 14
 FIRST_MARGIN, KEPT_MARGIN = 0.8, 0.9
 """The share of the margin that holds one step ahead, and in the mean over a plan. Noise must find
 slack at first, or the inputs would have to undo it within a sample."""
+FEEDBACK_SAMPLES = 3
+"""Beyond twice the dead time, feedback has acted on a wrong gain. Until then, a margin must."""
+ROUNDING = 0.1
+"""Of the margin. An effect this small needs none of its own, so noise at rest costs nothing."""
 BARELY = 0.2
 """No limit is imposed on a step whose response is below this share of the next two steps'."""
 SHORTEST_HORIZON, LONGEST_HORIZON = 10, 80
@@ -66,7 +70,7 @@ JUMP = 4.2
 XT = 1e30
 TREND = 0.7
 """The memory of that trend: a load shows within three samples or so."""
-GAIN_ERROR, ACTIVITY_MEMORY, LASTING = 0.2, 0.5, 0.05
+GAIN_ERROR, ACTIVITY_MEMORY, LASTING = 0.2, 0.5, 0.5
 """A wrong gain acts as noise on an input for as long as that moves, and a little of it lasts as a
 load. Allowing for this recovers the gain margin that a Kalman filter takes from an LQR."""
 UNSEEN_SAMPLES = 100.0
@@ -131,6 +135,8 @@ MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0)
 """Tried in turn. The right one differs between rigs over this whole span."""
 DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""
+CAUTIONS = (0.0, 0.15, 0.4)
+"""κ, tried in turn. It is chosen where inputs move fast, or must cancel each other."""
 LARGEST_MOVES = (2.0, 0.5)
 """Tried in turn, as multiples of the log's largest move."""
 LEEWAYS = (1.0, 0.3, 0.1)

@@ -13,6 +13,7 @@ from sddpc_ros.design.tuning import (
     APPLIED_SLACK,
     BRAKING_RESERVE,
     CHECKPOINTS,
+    FEEDBACK_SAMPLES,
     FIRST_MARGIN,
     MISSING_SAMPLES,
     REFERENCE_REACH,
@@ -62,7 +63,7 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
         blocks=tuple(_block(block, estimate.cells) for block in model.blocks),
         filter=estimate,
         terminal=design.terminal,
-        barrier=_barrier(design),
+        barrier=_barrier(design, model.depth),
         planner=_planner(problem, model, design),
         policy=Policy(
             np.array([design.policy.local_models.any()], float),
@@ -178,7 +179,7 @@ def _block(block: narx.Block, entries: Ints) -> Block:
     )
 
 
-def _barrier(design: Design) -> Barrier:
+def _barrier(design: Design, now: int) -> Barrier:
     """A margin grows from its first checkpoint to the whole at the middle one."""
     limits, steps = design.limits, design.horizon.steps
     outputs, signs, bounds = limits.sides()
@@ -189,7 +190,10 @@ def _barrier(design: Design) -> Barrier:
     ]
     at, sides, shares = np.reshape(checks, (-1, 3)).T
     margins = limits.margins[:, limits.given]
-    return Barrier(outputs, signs, bounds, margins, at.astype(int), sides.astype(int), shares)
+    at, sides, first = at.astype(int), sides.astype(int), limits.first[outputs]
+    cautions = design.horizon.caution * (at <= 2 * first[sides] + FEEDBACK_SAMPLES)
+    shown = np.maximum(now - first, 0)
+    return Barrier(outputs, signs, bounds, margins, at, sides, shares, cautions, shown)
 
 
 def _planner(problem: Problem, model: Model, design: Design) -> Planner:

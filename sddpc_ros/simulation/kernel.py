@@ -79,6 +79,7 @@ class Run:
     inputs: Floats
     targets: Floats
     binding: Ints
+    departures: Floats
     features: Floats
     plans: Floats
     solved: Ints
@@ -185,6 +186,7 @@ def run(c: LoopConstants, s: LoopState) -> int:
         else:
             step.decide(c.step, s.step)
         r.inputs[k], r.targets[k], r.binding[k] = port.applied, s.step.target[0], s.step.binding[0]
+        r.departures[k] = s.step.health.departure[-1]
         if r.kind[0] == LABELLED:
             planned = s.step.plan.copy()
             r.solved[k] = entries.converge(c.step, s.step)

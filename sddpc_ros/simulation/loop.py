@@ -1,7 +1,7 @@
 """The whole step in closed loop with plants that the log cannot rule out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Traces:
     """The references, clipped to the margins."""
     binding: np.ndarray
     """Whether a limit shaped the plan."""
+    departures: Floats
+    """Of the readings from the model's free run; see `runtime.kernel.sensors`."""
 
 
 class Loop:
@@ -76,10 +78,8 @@ class Loop:
     def traces(self) -> Traces:
         given = self._scenarios
         runs = self._runs(kernel.CONTROLLED if given.proposals is None else kernel.FILTERED)
-        rows = [
-            [x[: given.samples].copy() for x in (run.outputs, run.inputs, run.targets, run.binding)]
-            for run in runs
-        ]
+        names = [each.name for each in fields(Traces)]
+        rows = [[getattr(run, name)[: given.samples].copy() for name in names] for run in runs]
         return Traces(*(np.stack(each, axis=1) for each in zip(*rows, strict=True)))
 
     def solutions(self, uncorrected: range) -> Iterator[tuple[Floats, Floats]]:
@@ -107,6 +107,7 @@ def _run(c: Constants, s: State) -> kernel.Run:
         inputs=rows(c.inputs),
         targets=rows(len(c.tracked)),
         binding=np.zeros(LONGEST_RUN, np.int64),
+        departures=rows(c.outputs),
         features=rows(len(s.features)),
         plans=rows(len(s.plan)),
         solved=np.zeros(LONGEST_RUN, np.int64),

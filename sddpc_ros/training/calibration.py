@@ -16,8 +16,9 @@ import numpy as np
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
-from sddpc_ros.design.limits import OWN, PROPOSED
+from sddpc_ros.design.limits import FAR, OWN, PROPOSED
 from sddpc_ros.design.tuning import (
+    CAUTIONS,
     CLEARANCE,
     DECAY_RATES,
     HASTE_PRICE,
@@ -31,6 +32,7 @@ from sddpc_ros.design.tuning import (
     MOVE_WEIGHTS,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
+    SENSOR_RESERVE,
     SETTLED_SHARE,
     SEVERITY,
     SIZE_PRICE,
@@ -59,16 +61,22 @@ _MARGIN_TASKS = (2, 2, 6)
 class Trial:
     """A setting on one model. `design` has its first margins."""
 
-    score: float
+    prices: dict[str, float]
     draft: int
     setting: Setting
     design: Design
     error: float
 
+    @property
+    def score(self) -> float:
+        return float(sum(self.prices.values()))
+
 
 def _for_calibration(design: Design) -> Design:
-    half = design.plausible.candidates[::2]
-    return replace(design, plausible=replace(design.plausible, candidates=half))
+    """With half of the plants, and without the sensor fault whose threshold these runs set."""
+    half = replace(design.plausible, candidates=design.plausible.candidates[::2])
+    sensors = replace(design.sensors, fault=design.sensors.fault + FAR)
+    return replace(design, plausible=half, sensors=sensors)
 
 
 def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
@@ -103,6 +111,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     finalists = [around(each) for each in (*leaders.values(), *ranked()[:2])]
     tried.clear()
     best = best_of(finalists + neighbours(best))
+    best = best_of([around(best, caution=x) for x in CAUTIONS])
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
     best = best_of([around(best, leeway=x) for x in LEEWAYS])
     best = best_of([around(best, load_walk=x, lasting=y) for x in LOAD_WALKS for y in (0.05, 0.5)])
@@ -145,18 +154,17 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
     left = reach(design)[design.limits.given].clip(0.01)
     refused.append(LEAST_REACH / left)
     haste = setting.decay * setting.largest_move * setting.leeway / setting.move_weight
-    score = (
-        (1 - SETTLED_SHARE) * whole
-        + SETTLED_SHARE * settled
-        + MISFIT_PRICE * draft.misfit
-        + SPENDING_PRICE * seen.spent[::2].mean()
-        + TRAVEL_PRICE * np.log1p(travel**2)
-        + HASTE_PRICE * np.log(haste)
-        - MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1)
-        + np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean()
-        + np.log(np.maximum(1.5 * np.concatenate(refused), 1.0)).sum()
-    )
-    return Trial(float(score), number, setting, first, float(np.exp(whole)))
+    prices = {
+        "error": (1 - SETTLED_SHARE) * whole + SETTLED_SHARE * settled,
+        "misfit": MISFIT_PRICE * draft.misfit,
+        "spending": SPENDING_PRICE * seen.spent[::2].mean(),
+        "travel": TRAVEL_PRICE * np.log1p(travel**2),
+        "haste": HASTE_PRICE * np.log(haste),
+        "margins": -MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1),
+        "violations": np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean(),
+        "refusals": np.log(np.maximum(1.5 * np.concatenate(refused), 1.0)).sum(),
+    }
+    return Trial(prices, number, setting, first, float(np.exp(whole)))
 
 
 def _with_own_margins(problem: Problem, design: Design, excess: Floats, floor: Floats) -> Design:
@@ -193,3 +201,15 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
         cases = [(design, whose, task) for whose in (OWN, PROPOSED) for task in range(count)]
         design = _with_own_margins(problem, design, np.max(worst(cases, stream), axis=0), floor)
     return design
+
+
+def with_fault_thresholds(problem: Problem, model: Model, design: Design, seed: int) -> Design:
+    """No plant that the log allows may pass for a failed sensor."""
+    tasks = [
+        (problem, model, _for_calibration(design), whose, _RUNS, SEVERITY, (seed, 9))
+        for whose in (OWN, PROPOSED)
+    ]
+    runs = run_all(margins.rough_runs, tasks, "Setting the sensor tests")
+    largest = np.max([np.abs(each.departures).max(axis=(0, 1)) for each in runs], axis=0)
+    fault = np.maximum(design.sensors.fault, SENSOR_RESERVE * largest)
+    return replace(design, sensors=replace(design.sensors, fault=fault))

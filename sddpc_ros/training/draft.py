@@ -50,6 +50,7 @@ class Setting:
     leeway: float
     load_walk: float = LOAD_WALKS[0]
     lasting: float = LASTING
+    caution: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,9 @@ class Draft:
         problem, model, design = self.problem, self.identified.model, self.design
         weights = setting.move_weight * np.array([each.weight for each in problem.inputs])
         weights[list(self.idle)] = IDLE_WEIGHT
-        horizon = replace(design.horizon, moves=weights, decay=setting.decay)
+        horizon = replace(
+            design.horizon, moves=weights, decay=setting.decay, caution=setting.caution
+        )
         moves = _moves(tables.actuators(problem, model), self.logged_moves, setting.largest_move)
         spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(moves)]
         leeway = setting.leeway * spans + tables.declared_loads(problem, model)

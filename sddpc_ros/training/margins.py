@@ -17,7 +17,7 @@ from sddpc_ros.design.tuning import (
 )
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.simulation.loop import Loop
+from sddpc_ros.simulation.loop import Loop, Traces
 from sddpc_ros.simulation.scenario import Draws, run_length
 from sddpc_ros.training.behaviour import ways
 
@@ -37,6 +37,21 @@ def stated_bounds(problem: Problem, model: Model) -> Floats:
     return np.where(np.isnan(given), [[-FAR], [FAR]], standard)
 
 
+def rough_runs(
+    problem: Problem,
+    model: Model,
+    design: Design,
+    whose: int,
+    runs: int,
+    severity: float,
+    seed: Seed,
+) -> Traces:
+    rng = np.random.default_rng(seed)
+    draws = Draws(problem, model, design, rng)
+    scenarios = draws.rough(runs, run_length(design), whose == PROPOSED, severity)
+    return Loop(problem, model, design, scenarios, rng).traces()
+
+
 def excesses(
     problem: Problem,
     model: Model,
@@ -51,10 +66,7 @@ def excesses(
     It is minus infinity but for `whose`. A run that gets 90 standard deviations from the log has
     diverged, limit or none.
     """
-    rng = np.random.default_rng(seed)
-    draws = Draws(problem, model, design, rng)
-    scenarios = draws.rough(runs, run_length(design), whose == PROPOSED, severity)
-    outputs = Loop(problem, model, design, scenarios, rng).traces().outputs
+    outputs = rough_runs(problem, model, design, whose, runs, severity, seed).outputs
     lower, upper = design.limits.bounds.clip(-90, 90) if whose == OWN else design.limits.bounds
     found = np.full((runs, *design.limits.margins.shape), -np.inf)
     found[:, whose] = np.stack([lower - outputs.min(axis=0), outputs.max(axis=0) - upper], axis=1)

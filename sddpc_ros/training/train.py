@@ -104,6 +104,7 @@ def _from_drafts(
     for trial in calibration.ever_gentler(drafts[best.draft], best, seed):
         design, fit = _with_policy(problem, model, trial.design, samples, seed, visited)
         design = calibration.with_margins(problem, model, design, seed)
+        design = calibration.with_fault_thresholds(problem, model, design, seed)
         design, verdict = _verified(problem, identified, design, seed, attempts)
         if verdict.passed or contradiction(problem, identified):
             break

@@ -57,6 +57,10 @@ class Barrier:
     check_sides: Ints
     check_shares: Floats
     """With the two before: where a limit is imposed, and with what share of its margin."""
+    check_cautions: Floats
+    """κ at each checkpoint. It is 0 where feedback will have had time to act."""
+    shown_rows: Ints
+    """For each side, the row of the newest input that has reached its output."""
 
 
 @dataclass(frozen=True)

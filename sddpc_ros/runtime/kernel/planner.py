@@ -20,6 +20,7 @@ from sddpc_ros.design.tuning import (
     ITERATIONS,
     OVERRULED_MOVE,
     PROPOSAL_WEIGHT,
+    ROUNDING,
 )
 from sddpc_ros.runtime.kernel import quadratic
 from sddpc_ros.runtime.kernel.constants import Constants
@@ -35,7 +36,7 @@ def start(c: Constants, s: State) -> None:
     """Set what never changes: how inputs depend on the knots, and the columns of their bounds."""
     p, q = c.planner, s.search.program
     s.search.curved = 0
-    s.search.slopes[:] = 0.0
+    s.search.slopes[:], s.search.effects[:] = 0.0, 0.0
     for k in range(p.steps):
         for j in range(c.inputs):
             s.search.slopes[c.now + k, c.outputs + j, p.left[k, j]] += 1.0 - p.share[k, j]
@@ -152,9 +153,7 @@ def _cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> fl
     if s.search.use != FILTER:
         total += _goal_cost(c, s, plan, derive, curve)
     s.search.excess[0] = 0.0
-    return (
-        total + _barrier_cost(c, s, plan[-1], derive, curve) + _terminal_cost(c, s, derive, curve)
-    )
+    return total + _barrier_cost(c, s, plan, derive, curve) + _terminal_cost(c, s, derive, curve)
 
 
 def _input_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
@@ -217,8 +216,28 @@ def _goal_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) 
     return total
 
 
-def _barrier_cost(c: Constants, s: State, decay: float, derive: bool, curve: bool) -> float:
-    q, h, b = s.search.program, s.search, c.barrier
+def _gain_margin(c: Constants, s: State, plan: Floats, check: int, derive: bool) -> float:
+    """κ Σⱼ |effect of input j| at a checkpoint, with the corner rounded.
+
+    An effect counts from the newest input that has shown in this output.
+    """
+    h, side, total = s.search, c.barrier.check_sides[check], 0.0
+    corner = ROUNDING * h.margins[side] + 1e-9
+    for j in range(c.inputs):
+        shown, effect = s.estimate.history[c.barrier.shown_rows[side], c.outputs + j], 0.0
+        for knot in range(c.planner.knot_count):
+            effect += h.effects[check, knot * c.inputs + j] * (plan[knot * c.inputs + j] - shown)
+        size = math.sqrt(effect**2 + corner**2)
+        total += size - corner
+        if derive:
+            for knot in range(c.planner.knot_count):
+                i = knot * c.inputs + j
+                h.program.columns[i, check] += h.effects[check, i] * effect / size
+    return total
+
+
+def _barrier_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
+    q, h, b, decay = s.search.program, s.search, c.barrier, plan[-1]
     kept = np.zeros(c.planner.steps + 1)
     kept[0] = 1.0
     for k in range(c.planner.steps):
@@ -230,10 +249,13 @@ def _barrier_cost(c: Constants, s: State, decay: float, derive: bool, curve: boo
         value = b.signs[side] * s.path[c.now + k, b.outputs[side]]
         margin = b.check_shares[i] * h.margins[side]
         excess = value + kept[k] * rooms[side] + margin - b.bounds[side]
+        if curve or (derive and b.check_cautions[i] > 0.0):
+            q.columns[:, i] = b.signs[side] * h.slopes[c.now + k, b.outputs[side]]
+            h.effects[i] = b.check_cautions[i] * h.slopes[c.now + k, b.outputs[side]]
+        if b.check_cautions[i] > 0.0:
+            excess += _gain_margin(c, s, plan, i, derive)
         total += max(excess, 0.0) ** 2
         h.excess[0] = max(h.excess[0], excess)
-        if curve:
-            q.columns[:, i] = b.signs[side] * h.slopes[c.now + k, b.outputs[side]]
         if derive:
             q.columns[-1, i] = -k * kept[k - 1] * rooms[side]
             q.upper[i] = -excess

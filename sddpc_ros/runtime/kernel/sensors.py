@@ -106,6 +106,7 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
         h.growing[i] += 1
     free_run = h.readings[-1, i] - h.ahead[i]
     endangered = free_run < c.bounds[0, i] if departure > 0.0 else free_run > c.bounds[1, i]
+    endangered = endangered and t.telling[i] > 0.0
     if h.growing[i] >= FAULT_SAMPLES and (endangered or size > 2.0 * t.fault[i]):
         h.faults[i] = DETACHED if h.faults[i] == 0 else h.faults[i]
 

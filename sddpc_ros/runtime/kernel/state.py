@@ -137,6 +137,8 @@ class Search:
     """The derivatives of the path by the variables."""
     ends: Floats
     """Those of the terminal residuals."""
+    effects: Floats
+    """Those of the checkpoints, times their κ."""
     margins: Floats
     """For each side, as they hold in this sample."""
     low: Floats
@@ -234,6 +236,7 @@ def new_state(c: Constants) -> State:
             program=_program(variables, rows),
             slopes=np.zeros((c.now + steps + 1, signals, variables)),
             ends=np.zeros((ends, variables)),
+            effects=np.zeros((len(c.barrier.check_steps), variables)),
             margins=np.zeros(sides),
             low=np.zeros(variables),
             high=np.zeros(variables),
