@@ -105,8 +105,8 @@ def train(
     where = str(problem) if _is_path(problem) else "the problem"
     problem = read_problem(problem)
     require_control(problem, where)
-    recordings = () if logs is None else _recordings(problem, logs)
-    problem, recordings, notes = without_saturation(problem, recordings)
+    given = () if logs is None else _recordings(problem, logs)
+    problem, recordings, notes = without_saturation(problem, given)
     models, recordings = models_for(problem, recordings, model, seed)
     controller = Controller(fit(problem, models, recordings, seed, notes=notes))
     if output is not None and controller.verified:

@@ -43,6 +43,7 @@ _ELEMENTWISE: dict[Any, str] = {
     max: "larger({}, {})",
     min: "smaller({}, {})",
     math.sqrt: "real_sqrt({})",
+    np.rint: "real_rint({})",
     np.exp: "real_exp({})",
     np.maximum: "maximum({}, {})",
     np.minimum: "minimum({}, {})",

@@ -39,6 +39,7 @@ def prelude(single: bool = False) -> str:
     kind, suffix = ("float", "f") if single else ("double", "")
     return (
         f"typedef {kind} real;\n#define real_abs fabs{suffix}\n#define real_sqrt sqrt{suffix}\n"
+        f"#define real_rint rint{suffix}\n"
         "static inline real larger(real a, real b) { return b > a ? b : a; }\n"
         "static inline real smaller(real a, real b) { return b < a ? b : a; }\n"
         "/* These hand on a NaN in either place, as NumPy's do. */\n"

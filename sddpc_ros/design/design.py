@@ -26,8 +26,6 @@ class Noise:
     load_walk: Floats
     gain: Floats
     """Of each input's gain, relative."""
-    lasting: Floats
-    """One number: the share of that variance which a move leaves behind as a load."""
     jump: Floats
     """For each load and then each offset: the variance of the step that it is taken to have made,
     for each unit by which a squared, normalised innovation exceeds the threshold."""
@@ -58,12 +56,13 @@ class Design:
     drift_tolerance: Floats
     """The relative error of each output's answer to each input beyond which DRIFT is raised."""
     plausible: Plausible
-    pace: int
+    step_samples: int
     """The samples that a large step takes. Closed-loop runs are laid out by it."""
+    response: float = 0.0
+    """The closed loop's mean delay on steps, in samples: the area of the error over the step."""
 
     @property
     def beyond_the_data(self) -> Floats:
         """How far each limit lies beyond the log's range, shaped as `Limits.bounds`."""
-        bounds = self.limits.bounds
-        beyond = np.array([[-1], [1]]) * (bounds - self.covered[:, : bounds.shape[1]])
+        beyond = np.array([[-1], [1]]) * (self.limits.bounds - self.limits.ranges(self.covered))
         return np.where(self.limits.given, np.maximum(beyond, 0.0), 0.0)

@@ -14,7 +14,8 @@ OWN, PROPOSED = 0, 1
 
 @dataclass(frozen=True)
 class Limits:
-    """In standard units. The last two axes are (lower and upper, outputs).
+    """In standard units. The last two axes are (lower and upper, limited quantities), which are
+    the outputs and then their weighted sums.
 
     The robust barrier of a limit h ≤ 0 is h + margin ≤ 0.
     """
@@ -29,20 +30,29 @@ class Limits:
     first: Ints
     """For each output, the first step ahead at which its limits are imposed. During the dead time
     the inputs cannot affect it."""
+    sums: Floats
+    """The weights of each sum, shaped (sums, outputs)."""
+    live_margins: Floats
+    """For a limit of an output that is tightened while the controller runs: (2, outputs)."""
 
     @property
     def given(self) -> np.ndarray:
-        """Which bounds exist. `table[..., given]` has one entry for each of `sides`."""
+        """Which bounds exist."""
         return np.abs(self.bounds) < FAR
 
-    def sides(self) -> tuple[Ints, Floats, Floats]:
-        """Each limit's output, sign and bound, which mean sign × output ≤ bound."""
-        upper, outputs = np.nonzero(self.given)
-        signs = 2.0 * upper - 1.0
-        return outputs, signs, signs * self.bounds[self.given]
+    def quantities(self, signals: Floats) -> Floats:
+        """The limited quantities, from signals on the last axis."""
+        outputs = signals[..., : self.sums.shape[1]]
+        return np.concatenate([outputs, outputs @ self.sums.T], axis=-1)
+
+    def ranges(self, ends: Floats) -> Floats:
+        """Their lowest and highest values, from those of the signals."""
+        half = np.ptp(ends, axis=0)[: self.sums.shape[1]] / 2
+        half = np.append(half, np.abs(self.sums) @ half)
+        return self.quantities(ends.mean(axis=0)) + np.outer([-1, 1], half)
 
     def targets(self) -> tuple[Floats, Floats]:
-        """The range to which a reference is clipped."""
+        """The range that the margins leave, to which a reference is clipped."""
         lower, upper = self.bounds
         room = np.minimum(self.margins[OWN], (upper - lower) / 2)
         return lower + room[0], upper - room[1]

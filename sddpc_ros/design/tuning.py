@@ -36,6 +36,14 @@ ITERATIONS, AGREEMENT = 3, 0.02
 """Newton steps are repeated while the nonlinear model exceeds the barrier by so much more than
 its linearisation did."""
 
+BAND_WEIGHT, BAND_MARGIN = 10.0, 0.04
+"""Of the weight of tracking, and of the band's or the log's width. An output outside its band must
+return to it, not to somewhere near it."""
+INPUT_SUM_WEIGHT = 10.0
+"""Of ρ. A sum of inputs is kept exactly, so the plan must not count on any excess."""
+TREND_SAMPLES = 3
+"""So many changes of a reference must agree before it is taken to go on."""
+
 # The predictive safety filter
 PROPOSAL_WEIGHT, FILTER_EXCESS_WEIGHT = 2e3, 2e7
 """Of the move weight. Each dwarfs the one before: limits, then the proposal, then smoothness."""
@@ -67,11 +75,10 @@ OUTSIDE = 0.1
 # The estimator
 JUMP = 4.2
 """In standard deviations of an innovation or its trend. Noise must rarely pass for a load step."""
-XT = 1e30
 TREND = 0.7
 """The memory of that trend: a load shows within three samples or so."""
 GAIN_ERROR, ACTIVITY_MEMORY, LASTING = 0.2, 0.5, 0.5
-"""A wrong gain acts as noise on an input for as long as that moves, and a little of it lasts as a
+"""A wrong gain acts as noise on an input for as long as that moves, and half of it lasts as a
 load. Allowing for this recovers the gain margin that a Kalman filter takes from an LQR."""
 UNSEEN_SAMPLES = 100.0
 """At a start, the disturbances are as uncertain as after so many samples without a measurement."""
@@ -91,8 +98,8 @@ FINEST_SENSOR = 1e-3
 FAULT_SAMPLES = 8
 """For so long a reading must be impossible, stuck or running away. A real, sudden change of the
 output is over sooner."""
-MISSING_SAMPLES = 30
-"""The model alone rides out so many samples without a reading."""
+MISSING_SAMPLES, MISSED_RESULTS = 30, 4
+"""The model alone rides out so many samples without a reading, and so many periods."""
 VALID_SPANS, APPLIED_SLACK = 10.0, 0.1
 """Unless `valid` is given, a reading is impossible so many spans beyond the log and the limits. An
 applied input is impossible beyond its range by this share of it."""
@@ -171,6 +178,8 @@ TAIL = 1.5
 """The margins that a thousand runs need, over those of the hundred in a trial."""
 SEVERITY, CLEARANCE = 1.2, 0.15
 """Margins are set under residuals so much larger than the log's, and until this share is left."""
+WIDEST_LIVE_MARGIN = 0.25
+"""Of an output's span in the log. Some tightened limits no controller could keep."""
 
 # Verification
 MOST_SWING, MOST_OFFSET = 0.05, 0.03
@@ -178,6 +187,8 @@ MOST_SWING, MOST_OFFSET = 0.05, 0.03
 TRAVEL_FACTOR, LEAST_TRAVEL, MOST_TRAVEL = 4.0, 0.003, 0.025
 """At rest, an input may travel this multiple of the log's, within these shares of its range in a
 sample."""
+SWITCHING_SWING = 0.4
+"""In place of both, where an input has levels: the output must ripple about most references."""
 TOLERATED = 0.1
 """The share of settled stretches that may miss these, as the plants are drawn at the log's edge."""
 LEAST_REACH = 0.4

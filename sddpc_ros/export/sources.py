@@ -10,11 +10,12 @@ from sddpc_ros.codegen.prelude import prelude
 from sddpc_ros.codegen.program import Program
 from sddpc_ros.codegen.values import REAL
 from sddpc_ros.export.text import filled, quoted
-from sddpc_ros.problem.spec import Signal
+from sddpc_ros.problem.spec import Problem, Signal
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.kernel import step
 from sddpc_ros.runtime.kernel.constants import Actuators
 from sddpc_ros.runtime.kernel.state import new_state
+from sddpc_ros.runtime.settings import trained_limits
 from sddpc_ros.runtime.status import Status
 from sddpc_ros.version import __version__
 
@@ -99,8 +100,24 @@ def source(controller: Controller, prefix: str, single: bool) -> str:
         kernel=program.text,
         disturbances="s->port_disturbances" if controller.disturbances else "NULL",
         reference_row="s->port_reference[k]" if controller.tracked else "NULL",
+        forecast_row="s->port_forecast[k]" if controller.disturbances else "NULL",
+        trained=layout.initialiser(trained_limits(controller.problem)).replace("inf", "INFINITY"),
+        unlimitable=_unlimitable(controller.problem),
         **entries,
     )
+
+
+def _unlimitable(problem: Problem) -> str:
+    """The C condition under which signal i cannot have the limits `least` and `most`."""
+    cases = [
+        f"(i == {i} && (isfinite(least) || isfinite(most)))"
+        for i, each in enumerate(problem.outputs)
+        if each.wrap
+    ]
+    for i, each in enumerate(problem.inputs, len(problem.outputs)):
+        if outside := [f"(least > {level!r} || most < {level!r})" for level in each.levels]:
+            cases.append(f"(i == {i} && {' && '.join(outside)})")
+    return " || ".join(cases) or "0"
 
 
 def wrapped(line: str) -> str:

@@ -1,6 +1,7 @@
 """A controller that keeps learning, in one process."""
 
 from collections import deque
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -45,17 +46,32 @@ class LearningController(Controller):
         self._past.clear()
 
     def step(
-        self, y: Any, r: Any = (), d: Any = None, applied: Any = None, proposal: Any = None
+        self,
+        y: Any,
+        r: Any = (),
+        d: Any = None,
+        applied: Any = None,
+        proposal: Any = None,
+        pause: bool = False,
+        manual: Mapping[str, float] | None = None,
     ) -> Result:
         if proposal is not None:
             write(np.zeros(len(self.inputs)), proposal, "proposal", self.inputs)
-        self.observe(y, r, d, applied)
+        self.observe(y, r, d, applied, pause, manual)
         return self._running.decide(proposal)
 
-    def observe(self, y: Any, r: Any = (), d: Any = None, applied: Any = None) -> Status:
+    def observe(
+        self,
+        y: Any,
+        r: Any = (),
+        d: Any = None,
+        applied: Any = None,
+        pause: bool = False,
+        manual: Mapping[str, float] | None = None,
+    ) -> Status:
         if self._learner.due and (new := self._learner.think()):
             self._promote(new)
-        status = self._running.observe(y, r, d, applied)
+        status = self._running.observe(y, r, d, applied, pause, manual)
         port = self._running.engine.state.port
         row = port.outputs.copy(), port.reference[0].copy(), port.disturbances.copy()
         self._past.append((*row, port.applied.copy()))
@@ -75,7 +91,8 @@ class LearningController(Controller):
             new.observe(*row)
         state = new.engine.state
         state.port.applied[:], state.port.disturbances[:] = old.port.applied, old.port.disturbances
-        state.last[:] = old.last
+        state.last[:], state.sent[:], state.health.faults[:] = old.last, old.sent, old.health.faults
+        state.port.limits[:], state.port.pace[:] = old.port.limits, old.port.pace
         self._running = new
         self._learner.running(stored)
         change = stored.history[-1]

@@ -1,6 +1,7 @@
 """What identification hands on: the model, and the evidence for it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.evidence import Evidence
@@ -27,3 +28,13 @@ class Identified:
     """The rest of the ensemble. A prediction pools them; a controller does not."""
     rivals: tuple[Model, ...] = ()
     """Fits of other structures and from other starts. Training simulates them as plants."""
+
+    def with_models(self, change: Callable[[Model], Model]) -> "Identified":
+        """With this change made to every model."""
+        return replace(
+            self,
+            model=change(self.model),
+            folds=tuple(replace(each, model=change(each.model)) for each in self.folds),
+            peers=tuple(map(change, self.peers)),
+            rivals=tuple(map(change, self.rivals)),
+        )

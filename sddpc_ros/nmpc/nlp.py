@@ -7,8 +7,9 @@ import casadi as ca
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.design.tuning import DECAY_WEIGHT, EXCESS_WEIGHT
-from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.tuning import DECAY_WEIGHT, EXCESS_WEIGHT, ROUNDING
+from sddpc_ros.runtime.kernel.constants import INPUT_SUM, LIMIT, Constants
 from sddpc_ros.runtime.kernel.state import State
 
 
@@ -22,7 +23,8 @@ class Nlp:
 
 def known(c: Constants, s: State) -> tuple[Floats, ...]:
     """All that the problem needs of a state in which it has been posed: the past, the last inputs,
-    the loads, the offsets, the targets, the terminal terms, the margins and the logged inputs.
+    the loads, the offsets, the targets, the terminal terms, the margins, the logged inputs, and
+    what the margins on planned effects need.
 
     The last inputs are brought inside their bounds, from outside which no move might lead in.
     """
@@ -30,7 +32,9 @@ def known(c: Constants, s: State) -> tuple[Floats, ...]:
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs]
     last = last.clip(p.low[: c.inputs], p.high[: c.inputs])
     loads, offsets = s.estimate.mean[c.filter.loads], s.estimate.mean[c.filter.offsets]
-    goal = s.target, s.terminal, s.stop, h.margins, h.anchor
+    shown = s.estimate.history[c.barrier.shown_rows, c.outputs : c.outputs + c.inputs]
+    effects = h.effects[c.barrier.check_cautions > 0, :-1]
+    goal = s.target, s.terminal, s.stop, h.margins, h.anchor, shown, effects
     return s.path[: c.now + 1], last, loads, offsets, *goal
 
 
@@ -81,7 +85,7 @@ class Shooting:
         self._planner = p = c.planner
         self.known = [symbols("known", *part.shape) for part in known(c, s)]
         past, last, self.loads, offsets, *goal = self.known
-        self.target, self.terminal, self.stop, self.margins, self.anchor = goal
+        self.target, self.terminal, self.stop, self.margins, self.anchor, *self.effects = goal
         self.plan, self.outputs = symbols("plan", p.size + 1), symbols("y", p.steps, c.outputs)
         self.path, self.moves, self.motion = lay_out(
             c, past, last, self.plan, self.outputs, self.loads
@@ -129,13 +133,26 @@ def build(c: Constants, s: State) -> Nlp:
 
 
 def _excesses(c: Constants, h: Shooting, stopped: np.ndarray) -> np.ndarray:
-    """The barrier at each checkpoint, then the limits of the terminal rest."""
-    b, decay = c.barrier, h.plan[-1]
-    excesses = symbols("excess", len(b.check_steps))
-    for i, (k, side) in enumerate(zip(b.check_steps, b.check_sides, strict=True)):
-        values = h.path[:, b.outputs[side]] * b.signs[side] - b.bounds[side]
-        room = ca.fmax(-h.margins[side] - values[c.now], 0)
-        margin = h.margins[side] * float(b.check_shares[i])
-        excesses[i] = values[c.now + k] + (1 - decay) ** int(k) * room + margin
-    at_rest = stopped[b.outputs] * b.signs + h.margins - b.bounds
-    return np.concatenate([excesses, at_rest])
+    """Each trained side at its checkpoints and at the terminal rest, scaled to the weight ρ."""
+    b, decay, (shown, effects) = c.barrier, h.plan[-1], h.effects
+    signals = h.path[:, : c.outputs + c.inputs] - np.append(np.zeros(c.outputs), h.loads)
+    weights = np.vstack([b.signs[:, None] * np.eye(signals.shape[1])[b.outputs], b.sums])
+    excesses, cautious = [], np.cumsum(b.check_cautions > 0) - 1
+    for side in np.flatnonzero(b.bounds < FAR):
+        values = signals @ weights[side] - b.bounds[side]
+        margin, found = h.margins[side], []
+        slack = ca.fmax(-margin - values[c.now], 0) * float(b.kinds[side] == LIMIT)
+        for i in range(*b.first_checks[side : side + 2]):
+            k = int(b.check_steps[i])
+            found.append(values[c.now + k] + (1 - decay) ** k * slack + margin * b.check_shares[i])
+            if b.check_cautions[i] > 0:
+                moved = h.plan[:-1] - shown[side, c.planner.owners]
+                corner = ROUNDING * margin + 1e-9
+                for effect in (effects[cautious[i]] * moved).reshape(-1, c.inputs).sum(axis=0):
+                    found[-1] += ca.sqrt(effect**2 + corner**2) - corner
+        if b.kinds[side] != INPUT_SUM:
+            found.append(stopped @ weights[side, : c.outputs] + margin - b.bounds[side])
+        excesses += [each / np.sqrt(b.softness[len(b.check_steps) + side]) for each in found]
+    array = np.empty(len(excesses), object)
+    array[:] = excesses
+    return array

@@ -32,9 +32,9 @@ def checked(document: Document) -> dict[str, Any]:
         keys = tuple(error.absolute_path)
         schema: Any = error.schema
         if error.validator == "required":
-            key = next(key for key in schema["required"] if key not in data)
+            key = next(key for key in schema["required"] if key not in error.instance)  # type: ignore[operator]
             meaning = schema["properties"][key]["description"]
-            raise document.error((key,), f"is missing or empty. Give {meaning}.")
+            raise document.error((*keys, key), f"is missing or empty. Give {meaning}.")
         found = "empty" if error.instance in (None, {}) else f"{error.instance!r:.60}"
         raise document.error(keys, f"is {found}, but must be {schema['description']}.")
     return data

@@ -8,9 +8,18 @@ from typing import Any
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
+from sddpc_ros.problem import combinations
 from sddpc_ros.problem.checking import checked, nearest
 from sddpc_ros.problem.document import Document, read_document
-from sddpc_ros.problem.spec import ControlOptions, Input, Measured, ModelOptions, Output, Problem
+from sddpc_ros.problem.spec import (
+    Constraint,
+    ControlOptions,
+    Input,
+    Measured,
+    ModelOptions,
+    Output,
+    Problem,
+)
 
 _KINDS = {"inputs": Input, "outputs": Output, "disturbances": Measured}
 MAX_NAME = 200
@@ -33,11 +42,12 @@ def read_problem(source: PathLike | Mapping[str, Any] | Problem) -> Problem:
     control["region"] = _frozen(control.get("region", {}))
     data["control"] = ControlOptions(**control)
     data["model"] = ModelOptions(**data.get("model", {}))
+    data["constraints"] = tuple(Constraint(k, **x) for k, x in data.get("constraints", {}).items())
     data["name"] = data.get("name") or name
     problem = Problem(**data)
     _check_names(document, problem)
     _check_limits(document, problem)
-    _check_sensors(document, problem)
+    combinations.check(document, problem)
     _check_overrides(document, problem)
     return problem
 
@@ -59,10 +69,10 @@ def require_control(problem: Problem, where: str) -> None:
                 f"{where}: inputs.{signal.name}: has no range. A controller needs the actuator's "
                 f"min and max, as in `{signal.name}: {{min: 0, max: 100}}`."
             )
-    if not any((o.track or o.minimize) and o.weight > 0 for o in problem.outputs):
+    if not any((o.track or o.minimize or o.band) and o.weight > 0 for o in problem.outputs):
         raise InputError(
-            f"{where}: outputs: none has a goal. Give at least one `track: true` or "
-            "`minimize: true`, with a weight above 0."
+            f"{where}: outputs: none has a goal. Give at least one `track: true`, "
+            "`minimize: true` or a `band`, with a weight above 0."
         )
 
 
@@ -114,16 +124,6 @@ def _check_limits(document: Document, problem: Problem) -> None:
             raise document.error(
                 ("outputs", output.name, "minimize"), "contradicts `track`. Keep one of the two."
             )
-
-
-def _check_sensors(document: Document, problem: Problem) -> None:
-    for section in ("outputs", "disturbances"):
-        for signal in getattr(problem, section):
-            if signal.valid is None:
-                continue
-            keys, (low, high) = (section, signal.name, "valid"), signal.valid
-            if low >= high:
-                raise document.error(keys, f"{low:g} is not below {high:g}. Write [low, high].")
 
 
 def _check_overrides(document: Document, problem: Problem) -> None:

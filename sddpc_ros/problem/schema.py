@@ -4,7 +4,7 @@ from typing import Any
 
 Schema = dict[str, Any]
 
-MAX_SIGNALS = 200
+MAX_SIGNALS, MAX_LEVELS = 200, 256
 
 
 def _section(description: str, required: tuple[str, ...] = (), **keys: Schema) -> Schema:
@@ -64,6 +64,10 @@ _INPUT = _section(
     rate=_POSITIVE | {"description": "the largest change per second, above 0"},
     safe={"type": ["number", "string"], "pattern": "^hold$", "description": "a number, or hold"},
     load=_NOT_NEGATIVE,
+    levels=_RANGE
+    | {"maxItems": MAX_LEVELS, "description": f"2 to {MAX_LEVELS} numbers, such as [0, 1]"},
+    dwell=_NOT_NEGATIVE | {"description": "the fewest seconds between two changes"},
+    prefer=_NUMBER,
     weight=_NOT_NEGATIVE,
 )
 _OUTPUT = _section(
@@ -76,6 +80,13 @@ _OUTPUT = _section(
     weight=_NOT_NEGATIVE,
     margin=_NOT_NEGATIVE,
     valid=_RANGE,
+    wrap=_POSITIVE | {"description": "the period of the reading, such as 360 or 6.283185307"},
+    period=_POSITIVE | {"description": "the seconds between results, above 0"},
+    band=_RANGE
+    | {
+        "items": _NUMBER | {"type": ["number", "null"]},
+        "description": "[low, high], of which one may be null",
+    },
 )
 
 PROBLEM = _section(
@@ -94,6 +105,22 @@ PROBLEM = _section(
         f"up to {MAX_SIGNALS} indented lines such as `supply: {{}}`",
         _section("keys and values, or {}", **_SIGNAL, valid=_RANGE),
     ),
+    constraints=_by_name(
+        f"up to {MAX_SIGNALS} indented lines such as `supply: {{terms: {{a: 1, b: 1}}, max: 120}}`",
+        _section(
+            "keys and values, such as {terms: {left: 1, right: 0.5}, max: 120}",
+            ("terms",),
+            terms=_by_name("weights by signal, such as {left: 1, right: 0.5}", _NUMBER, 1),
+            min=_NUMBER,
+            max=_NUMBER,
+        ),
+    ),
+    pace={
+        "type": "number",
+        "minimum": 0.01,
+        "maximum": 100,
+        "description": "a number from 0.01 to 100; 1 is the usual pace",
+    },
     time=_COLUMN,
     feedthrough=_FLAG,
     model=_section(

@@ -1,5 +1,7 @@
 """The problem, as checked values. All are in the user's units; `None` means not given."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 
@@ -24,6 +26,9 @@ class Input(Signal):
     safe: float | str | None = None
     load: float | None = None
     weight: float = 1.0
+    levels: tuple[float, ...] = ()
+    dwell: float = 0.0
+    prefer: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,22 @@ class Output(Measured):
     minimize: bool = False
     weight: float = 1.0
     margin: float | None = None
+    wrap: float | None = None
+    period: float | None = None
+    band: tuple[float | None, float | None] | None = None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Hard limits on a weighted sum, of inputs alone or of outputs alone."""
+
+    name: str
+    terms: dict[str, float]
+    min: float | None = None
+    max: float | None = None
+
+    def weights(self, signals: Sequence[Signal]) -> list[float]:
+        return [self.terms.get(each.name, 0.0) for each in signals]
 
 
 @dataclass(frozen=True)
@@ -82,8 +103,24 @@ class Problem:
     feedthrough: bool = False
     model: ModelOptions = field(default_factory=ModelOptions)
     control: ControlOptions = field(default_factory=ControlOptions)
+    constraints: tuple[Constraint, ...] = ()
+    pace: float = 1.0
 
     @property
     def tracked(self) -> tuple[Output, ...]:
         """The outputs that follow a reference."""
         return tuple(output for output in self.outputs if output.track)
+
+    def sums_of(self, signals: Sequence[Signal]) -> tuple[Constraint, ...]:
+        """The constraints on these: `inputs` or `outputs`."""
+        return tuple(each for each in self.constraints if any(each.weights(signals)))
+
+    @property
+    def limited(self) -> tuple[Output, ...]:
+        """The outputs, and then each of their constrained sums as if it were one."""
+        sums = self.sums_of(self.outputs)
+        return self.outputs + tuple(Output(x.name, min=x.min, max=x.max) for x in sums)
+
+    def samples(self, seconds: float | None) -> int:
+        """The fewest samples that last so long; at least one."""
+        return max(math.ceil((seconds or 0.0) / self.sample_time - 1e-9), 1)

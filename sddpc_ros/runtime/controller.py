@@ -1,17 +1,19 @@
 """The controller as Python programs see it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.design.tuning import OUTSIDE
 from sddpc_ros.errors import InputError
 from sddpc_ros.files import PathLike
-from sddpc_ros.runtime import tables
+from sddpc_ros.runtime import settings, tables
 from sddpc_ros.runtime.engine import Engine
 from sddpc_ros.runtime.kernel import sensors
 from sddpc_ros.runtime.kernel import step as kernel
-from sddpc_ros.runtime.port import write, write_reference
+from sddpc_ros.runtime.port import write, write_disturbances, write_reference
 from sddpc_ros.runtime.shortcut import DECLINED, shortcut
 from sddpc_ros.runtime.status import Status
 from sddpc_ros.storage import stored as files
@@ -82,6 +84,20 @@ class Controller:
         found = zip(self.region, self.engine.state.health.faults.tolist(), strict=True)
         return {name: _FAULTS[fault] for name, fault in found if fault}
 
+    @property
+    def outside_data(self) -> tuple[str, ...]:
+        """The signals that raised `OUTSIDE_DATA` in the last step."""
+        distances = zip(self.region, self.engine.state.distances, strict=True)
+        return tuple(name for name, distance in distances if distance > OUTSIDE)
+
+    @property
+    def drifting(self) -> tuple[str, ...]:
+        """Under `DRIFT`, the output and the input whose relation has changed most."""
+        drift = self.engine.state.drift
+        excess = np.abs(drift.errors) / self.engine.constants.drift_tolerance
+        i, j = np.unravel_index(excess.argmax(), excess.shape)
+        return (self.outputs[i], self.inputs[j]) if drift.raised[0] else ()
+
     def reset(self, y: Any, u: Any, d: Any = None) -> None:
         """Start without a bump: the plant rests at outputs `y` under inputs `u`."""
         port = self._port
@@ -92,32 +108,65 @@ class Controller:
             write(port.disturbances, d, "d", self.disturbances)
         self._reset()
 
+    def set_limits(self, limits: Mapping[str, tuple[float | None, float | None]]) -> None:
+        """Tighten limits of outputs and inputs from the next step on: `{"speed": (None, 200)}`.
+
+        None is the trained limit. A looser one raises a ValueError, and changes nothing.
+        """
+        self._port.limits[:] = settings.tightened(self.problem, self._port.limits, limits)
+
+    def set_pace(self, pace: float) -> None:
+        """0.5 follows references about twice as slowly, from the next step. 1 is as trained."""
+        self._port.pace[0] = settings.checked_pace(pace)
+
     def step(
-        self, y: Any, r: Any = (), d: Any = None, applied: Any = None, proposal: Any = None
+        self,
+        y: Any,
+        r: Any = (),
+        d: Any = None,
+        applied: Any = None,
+        proposal: Any = None,
+        pause: bool = False,
+        manual: Mapping[str, float] | None = None,
     ) -> Result:
         """One sample: measured outputs `y` and references `r` in, inputs out.
 
         `r` has one value for each tracked output, or one row for each coming sample, the next
-        first. `d` are the measured disturbances; without it the last ones hold. `applied` is the
-        last input, if it was not the one returned. A `proposal` is filtered in place of the policy.
+        first. `d` are the measured disturbances, or rows: the present ones, and then a forecast.
+        Without it the last ones hold. `applied` is the last input, if it was not the one returned.
+        A `proposal` is filtered in place of the policy. With `pause`, the plant is brought to rest
+        and held there. The inputs in `manual` are the operator's, and the others work round them.
         """
-        status = self._shortcut(y, r, d, applied, proposal)
+        status = DECLINED if pause or manual else self._shortcut(y, r, d, applied, proposal)
         if status == DECLINED:
             if proposal is not None:
                 write(self._port.proposal, proposal, "proposal", self.inputs)
-            self.observe(y, r, d, applied)
+            self.observe(y, r, d, applied, pause, manual)
             status = self._decide() if proposal is None else self._decide_on_proposal()
         return _new(Result, (self._port.applied.copy(), _STATUSES[status]))
 
-    def observe(self, y: Any, r: Any = (), d: Any = None, applied: Any = None) -> Status:
+    def observe(
+        self,
+        y: Any,
+        r: Any = (),
+        d: Any = None,
+        applied: Any = None,
+        pause: bool = False,
+        manual: Mapping[str, float] | None = None,
+    ) -> Status:
         """The first half of `step`. Alone, it follows a plant that something else drives."""
         port = self._port
         write(port.outputs, y, "y", self.outputs)
-        write_reference(port, r, self.tracked)
-        if d is not None:
-            write(port.disturbances, d, "d", self.disturbances)
+        if pause:
+            port.reference_rows[0] = 0
+        else:
+            write_reference(port, r, self.tracked)
+        by_hand = settings.manual_inputs(self.inputs, manual, port.applied) if manual else np.nan
         if applied is not None:
             write(port.applied, applied, "applied", self.inputs)
+        if d is not None:
+            write_disturbances(port, d, self.disturbances)
+        port.pause[0], port.manual[:] = bool(pause), by_hand
         return _STATUSES[self._observe()]
 
     def decide(self, proposal: Any = None, maybe_own: bool = False) -> Result:

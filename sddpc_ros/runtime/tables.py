@@ -7,14 +7,11 @@ import numpy as np
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.features import policy_cells, preview_steps
-from sddpc_ros.design.horizon import spread
 from sddpc_ros.design.limits import FAR, OWN, PROPOSED
 from sddpc_ros.design.tuning import (
     APPLIED_SLACK,
     BRAKING_RESERVE,
-    CHECKPOINTS,
-    FEEDBACK_SAMPLES,
-    FIRST_MARGIN,
+    MISSED_RESULTS,
     MISSING_SAMPLES,
     REFERENCE_REACH,
     SPARE_WEIGHT,
@@ -23,16 +20,19 @@ from sddpc_ros.design.tuning import (
 from sddpc_ros.model import cells, narx
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
+from sddpc_ros.runtime import sides
 from sddpc_ros.runtime.kernel.constants import (
     Actuators,
-    Barrier,
     Block,
     Constants,
     Filter,
+    Levels,
     Planner,
     Policy,
+    Sums,
 )
 from sddpc_ros.runtime.kernel.estimator import IMPLAUSIBLE
+from sddpc_ros.runtime.sides import input_sums
 
 
 def constants(problem: Problem, model: Model, design: Design) -> Constants:
@@ -40,6 +40,7 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
     user, standard = user_actuators(problem), actuators(problem, model)
     state = cells.state_cells(model, inputs)
     estimate = _filter(model, inputs, design)
+    periods = np.array([problem.samples(each.period) for each in problem.outputs])
     lags, signals = policy_cells(model, inputs).T
     return Constants(
         outputs=outputs,
@@ -50,9 +51,13 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
         mean=model.mean,
         scale=model.scale,
         covered=design.covered,
-        bounds=design.limits.bounds,
+        wraps=bool(turns(problem, model).any()),
+        turns=turns(problem, model),
+        periods=periods,
+        missing=np.array([np.nan]),
         valid=_valid(problem, model, design),
-        lack=np.full(len(model.mean), 1 / MISSING_SAMPLES),
+        lack=1
+        / (MISSING_SAMPLES + MISSED_RESULTS * np.pad(periods - 1, (0, len(model.mean) - outputs))),
         safe=np.array(
             [x.safe if isinstance(x.safe, int | float) else FAR for x in problem.inputs], float
         ),
@@ -63,7 +68,7 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
         blocks=tuple(_block(block, estimate.cells) for block in model.blocks),
         filter=estimate,
         terminal=design.terminal,
-        barrier=_barrier(design, model.depth),
+        barrier=sides.barrier(problem, model, design),
         planner=_planner(problem, model, design),
         policy=Policy(
             np.array([design.policy.local_models.any()], float),
@@ -75,6 +80,8 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
         ),
         actuators=standard,
         user=user,
+        levels=_levels(problem),
+        sums=input_sums(problem),
     )
 
 
@@ -83,7 +90,11 @@ def in_standard_units(c: Constants) -> Constants:
     inputs = slice(c.outputs, c.outputs + c.inputs)
     safe = np.where(c.safe < FAR, (c.safe - c.mean[inputs]) / c.scale[inputs], FAR)
     mean, scale = np.zeros_like(c.mean), np.ones_like(c.scale)
-    return replace(c, mean=mean, scale=scale, safe=safe, user=c.actuators)
+    levels = replace(
+        c.levels, values=(c.levels.values - c.mean[inputs, None]) / c.scale[inputs, None]
+    )
+    sums = Sums(c.sums.weights * c.scale[inputs], c.sums.bounds - c.sums.weights @ c.mean[inputs])
+    return replace(c, mean=mean, scale=scale, safe=safe, user=c.actuators, levels=levels, sums=sums)
 
 
 def tracked(problem: Problem) -> Ints:
@@ -111,14 +122,29 @@ def declared_loads(problem: Problem, model: Model) -> Floats:
     return np.array([each.load or 0.0 for each in problem.inputs]) / scale
 
 
+def turns(problem: Problem, model: Model) -> Floats:
+    """The period of each output's reading in standard units, or 0."""
+    return np.array([x.wrap or 0.0 for x in problem.outputs]) / model.scale[: len(problem.outputs)]
+
+
+def _levels(problem: Problem) -> Levels:
+    counts = np.array([len(each.levels) for each in problem.inputs])
+    values = [
+        np.pad(sorted(x.levels), (0, max(counts.max(), 1) - len(x.levels))) for x in problem.inputs
+    ]
+    dwells = np.array([problem.samples(each.dwell) for each in problem.inputs])
+    return Levels(bool(counts.any()), counts, np.array(values, float), dwells)
+
+
 def _valid(problem: Problem, model: Model, design: Design) -> Floats:
     outputs, whole = len(problem.outputs), actuators(problem, model)
-    limits = np.where(design.limits.given, design.limits.bounds, 0.0)
+    limits = np.where(design.limits.given, design.limits.bounds, 0.0)[:, :outputs]
     seen = np.sort(np.vstack([design.covered[:, :outputs], limits]), axis=0)[[0, -1]]
     valid = np.outer([-1, 1], np.full(len(model.mean), IMPLAUSIBLE))
     valid[:, :outputs] = (seen + VALID_SPANS * np.outer([-1, 1], np.ptp(seen, axis=0))).clip(
         *valid[:, :outputs]
     )
+    valid[:, np.flatnonzero(turns(problem, model))] = [[-FAR], [FAR]]
     inputs = slice(outputs, outputs + len(problem.inputs))
     possible = np.sort([whole.low, whole.high, *design.covered[:, inputs]], axis=0)[[0, -1]]
     valid[:, inputs] = possible + APPLIED_SLACK * np.outer([-1, 1], whole.high - whole.low)
@@ -179,23 +205,6 @@ def _block(block: narx.Block, entries: Ints) -> Block:
     )
 
 
-def _barrier(design: Design, now: int) -> Barrier:
-    """A margin grows from its first checkpoint to the whole at the middle one."""
-    limits, steps = design.limits, design.horizon.steps
-    outputs, signs, bounds = limits.sides()
-    checks = [
-        (first + k, side, min(FIRST_MARGIN + (1 - FIRST_MARGIN) * 2 * i / CHECKPOINTS, 1.0))
-        for side, first in enumerate(limits.first[outputs])
-        for i, k in enumerate(spread(CHECKPOINTS, max(steps + 1 - first, 0), power=1.5))
-    ]
-    at, sides, shares = np.reshape(checks, (-1, 3)).T
-    margins = limits.margins[:, limits.given]
-    at, sides, first = at.astype(int), sides.astype(int), limits.first[outputs]
-    cautions = design.horizon.caution * (at <= 2 * first[sides] + FEEDBACK_SAMPLES)
-    shown = np.maximum(now - first, 0)
-    return Barrier(outputs, signs, bounds, margins, at, sides, shares, cautions, shown)
-
-
 def _planner(problem: Problem, model: Model, design: Design) -> Planner:
     horizon, allowed, inputs = design.horizon, design.inputs, len(problem.inputs)
     followed, size = tracked(problem), horizon.knots.size
@@ -205,9 +214,13 @@ def _planner(problem: Problem, model: Model, design: Design) -> Planner:
     difference[inputs:, : size - inputs] -= np.eye(size - inputs)
     lasting = np.diag(horizon.gaps.reshape(-1, inputs).mean(axis=1))
     spare = SPARE_WEIGHT * horizon.moves.min() * np.kron(lasting, allowed.spare)
-    low, high = design.limits.targets()
+    low, high = np.array(design.limits.targets())[:, : len(problem.outputs)]
     spans = design.covered[1] - design.covered[0]
     reach = (design.covered + REFERENCE_REACH * np.outer([-1, 1], spans))[:, : len(low)]
+    reach[:, turns(problem, model) > 0] = [[-FAR], [FAR]]
+    own = slice(len(low), len(low) + inputs)
+    preferred = np.array([each.prefer for each in problem.inputs], float)
+    prefers = bool(np.isfinite(preferred).any())
     terminal = cells.terminal_cells(model, inputs)
     terminal_lags, terminal_signals = cells.state_cells(model, inputs)[terminal].T
     reserve = BRAKING_RESERVE * np.ptp(allowed.ends, axis=0)[owners] * (horizon.knots.ravel() > 0)
@@ -215,7 +228,7 @@ def _planner(problem: Problem, model: Model, design: Design) -> Planner:
         steps=horizon.steps,
         size=size,
         knot_count=len(horizon.knots),
-        spare=inputs > max(len(followed), 1),
+        spare=inputs > max(len(followed), not prefers),
         left=left,
         right=right,
         share=share,
@@ -232,12 +245,15 @@ def _planner(problem: Problem, model: Model, design: Design) -> Planner:
         spare_hessian=np.pad(spare, (0, 1)),
         combinations=allowed.combinations.transpose(0, 2, 1),
         leeway=allowed.leeway,
-        spans=spans[len(low) : len(low) + inputs],
+        spans=spans[own],
         filter_unit=horizon.moves.min(keepdims=True),
         proposal_decay=np.array([max(horizon.decay, horizon.proposal_decay)]),
         proposal_moves=allowed.moves[PROPOSED],
-        target_low=np.maximum(low, reach[0])[followed],
-        target_high=np.minimum(high, reach[1])[followed],
+        preferred=np.nan_to_num((preferred - model.mean[own]) / model.scale[own], nan=FAR),
+        prefers=prefers,
+        target_ends=np.array([np.maximum(low, reach[0]), np.minimum(high, reach[1])])[:, followed],
+        pace=np.array([min(problem.pace, 1.0)]),
+        response=np.array([design.response]),
         terminal_lags=terminal_lags,
         terminal_signals=terminal_signals,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.runtime.kernel import entries, step
 from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.dynamics import nearest_turn
 from sddpc_ros.runtime.kernel.state import State
 
 CONTROLLED, FILTERED, LABELLED = 0, 1, 2
@@ -74,6 +75,7 @@ class Run:
     references: Floats
     proposals: Floats
     loads: Floats
+    pauses: Ints
     noise: Floats
     outputs: Floats
     inputs: Floats
@@ -167,13 +169,28 @@ def advance(f: Family, p: Plant, inputs: Floats, loads: Floats, row: int) -> Non
     )
 
 
+def _recentre(c: Constants, p: Plant) -> None:
+    for i in range(c.outputs):
+        turns = p.signals[i] - nearest_turn(c, i, p.signals[i], 0.0)
+        p.signals[i] -= turns
+        p.window[:, i] -= turns
+
+
 def run(c: LoopConstants, s: LoopState) -> int:
     r, port, f = s.run, s.step.port, c.family
     start(f, s.plant)
     port.applied[:] = s.plant.actuator[0]
+    waited = np.zeros(f.outputs)
     for k in range(r.samples[0]):
+        if c.step.wraps:
+            _recentre(c.step, s.plant)
         r.outputs[k] = s.plant.signals[: f.outputs]
         port.outputs[:] = r.outputs[k] + r.noise[k]
+        for i in range(f.outputs):
+            if waited[i] > 0.0:
+                port.outputs[i] = c.step.missing[0]
+            waited[i] = waited[i] + 1.0 if waited[i] + 1.5 < c.step.periods[i] else 0.0
+        port.pause[0] = r.pauses[k]
         port.disturbances[:] = s.plant.signals[f.outputs + f.inputs :]
         for i in range(port.reference_rows[0]):
             port.reference[i] = r.references[k + i]

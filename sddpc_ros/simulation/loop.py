@@ -70,6 +70,9 @@ class Loop:
                 given.loads[number],
             )
             run.noise[:count] = noise * self._rng.standard_normal((count, len(noise)))
+            run.pauses[:count] = 0 if given.pauses is None else given.pauses[number]
+            if given.limits is not None:
+                port.limits[:, : len(noise)] = given.limits[number]
             if given.proposals is not None:
                 run.proposals[:count] = given.proposals[number]
             self._play()
@@ -102,6 +105,7 @@ def _run(c: Constants, s: State) -> kernel.Run:
         references=np.zeros((LONGEST_RUN + c.planner.steps, len(c.tracked))),
         proposals=rows(c.inputs),
         loads=rows(c.inputs),
+        pauses=np.zeros(LONGEST_RUN, np.int64),
         noise=rows(c.outputs),
         outputs=rows(c.outputs),
         inputs=rows(c.inputs),

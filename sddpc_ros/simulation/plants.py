@@ -82,7 +82,8 @@ class Plants:
         logged, rest = self._logged, self._fields["rest"][0]
         outputs, inputs = len(logged.growth), len(logged.lags)
         return Plant(
-            *np.zeros((2, BLENDED, *self._tables.shape[2:])),
+            gates=np.zeros((BLENDED, *self._tables.shape[2:])),
+            local_models=np.zeros((BLENDED, *self._tables.shape[2:])),
             **{name: np.zeros(values.shape[1:]) for name, values in self._fields.items()},
             residuals=np.zeros((samples, outputs)),
             slow=np.zeros((samples, outputs)),

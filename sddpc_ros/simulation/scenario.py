@@ -16,6 +16,8 @@ PROPOSERS = ("random", "full-scale", "stuck")
 HOLDS = 3
 """The references of a run of `steps`. The middle one lies beyond a limit or the data."""
 LONGEST_RUN = 600
+_PAUSED = 0.2
+"""The share of the rough runs that have a pause."""
 _BEYOND = 0.2
 """How far references go past the limits or the data, as a share of the way between."""
 
@@ -31,6 +33,9 @@ class Scenarios:
     severity: Floats
     """The factor on the residuals."""
     proposals: Floats | None = None
+    pauses: np.ndarray | None = None
+    limits: Floats | None = None
+    """Tighter ones of the outputs, as in `Port.limits`."""
 
     @property
     def samples(self) -> int:
@@ -38,7 +43,7 @@ class Scenarios:
 
 
 def run_length(design: Design) -> int:
-    return int(np.clip(8 * design.pace, 200, 500))
+    return int(np.clip(8 * design.step_samples, 200, 500))
 
 
 class Draws:
@@ -47,7 +52,7 @@ class Draws:
     def __init__(
         self, problem: Problem, model: Model, design: Design, rng: np.random.Generator
     ) -> None:
-        self._design, self._rng, self._pace = design, rng, design.pace
+        self._design, self._rng, self._step = design, rng, design.step_samples
         self._actuators = tables.actuators(problem, model)
         self._loads = tables.declared_loads(problem, model)
         spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(self._loads)]
@@ -55,7 +60,8 @@ class Draws:
         self._range = reference_range(problem, model, design)
         self._tracked = tables.tracked(problem)
         low, high = design.limits.targets()
-        outside = np.maximum(low - design.rests[:, : len(low)], design.rests[:, : len(low)] - high)
+        resting = design.limits.quantities(design.rests)
+        outside = np.maximum(low - resting, resting - high)
         self._rests = design.rests[outside.max(axis=1) <= max(outside.max(axis=1).min(), 0.0)]
         self._levels = design.rests[:, self._tracked]
 
@@ -63,7 +69,7 @@ class Draws:
         return rows[self._rng.integers(len(rows), size=count)]
 
     def rough(self, runs: int, samples: int, proposed: bool, severity: float = 1.0) -> Scenarios:
-        """Steps and ramps inside and beyond the limits, or hostile proposals; and sudden loads.
+        """Steps and ramps inside and beyond the limits, or hostile proposals; loads and pauses.
 
         In one run of three, the whole declared load comes and goes while an output is at a limit.
         Run i has the proposer `PROPOSERS[i % 3]`.
@@ -72,21 +78,24 @@ class Draws:
         references = np.array([self._reference(rest[self._tracked], samples) for rest in rests])
         sizes = rng.uniform(-2, 2, (runs, 1, len(self._loads))).clip(-1, 1) * self._loads
         loads = (np.arange(samples) >= rng.integers(samples, size=(runs, 1)))[:, :, None] * sizes
-        spell = np.arange(samples) // (2 * self._pace)
+        spell = np.arange(samples) // (2 * self._step)
         for run in np.flatnonzero(rng.random(runs) < self._loads.any() / 3):
             references[run] = self._beyond(rests[run, self._tracked])
             signs = rng.choice([-1.0, 1.0], (spell[-1] + 1, len(self._loads)))
             loads[run] = (spell % 2)[:, None] * signs[spell] * self._loads
         sent = [self._proposals(PROPOSERS[run % 3], samples) for run in range(runs * proposed)]
         preview, proposals = rng.random(runs) < 0.5, np.array(sent) if proposed else None
-        return Scenarios(rests, references, preview, loads, np.full(runs, severity), proposals)
+        since = np.arange(samples) - rng.integers(int(samples / _PAUSED), size=(runs, 1))
+        pauses = (since >= 0) & (since < 2 * self._step)
+        severities = np.full(runs, severity)
+        return Scenarios(rests, references, preview, loads, severities, proposals, pauses)
 
     def steps(self, severity: Floats) -> Scenarios:
         """`HOLDS` references, each held until a good controller has settled.
 
         In a run with residuals, the loads step too, once each reference should have been reached.
         """
-        runs, hold = len(severity), int(np.clip(5 * self._pace, 80, LONGEST_RUN // HOLDS))
+        runs, hold = len(severity), int(np.clip(5 * self._step, 80, LONGEST_RUN // HOLDS))
         picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
         levels = self._levels[picks[:, 1:]]
         levels[:, 1] = [self._beyond(level) for level in levels[:, 1]]
@@ -106,7 +115,7 @@ class Draws:
         """Half of the levels are equilibria."""
         rng, pieces = self._rng, list[Floats]()
         while sum(len(piece) for piece in pieces) < rows:
-            length = int(self._pace * np.exp(rng.uniform(-1.2, 1.6))) + 1
+            length = int(self._step * np.exp(rng.uniform(-1.2, 1.6))) + 1
             aim = self._some(self._levels, 1)[0]
             if rng.random() < 0.5:
                 aim = rng.uniform(*self._range) if rng.random() < 0.5 else self._beyond(aim)
@@ -118,7 +127,7 @@ class Draws:
 
     def _proposals(self, proposer: str, samples: int) -> Floats:
         rng, low, high = self._rng, self._actuators.low, self._actuators.high
-        length = samples if proposer == "stuck" else int(rng.choice([1, 3, 10, self._pace]))
+        length = samples if proposer == "stuck" else int(rng.choice([1, 3, 10, self._step]))
         shares = rng.random((samples // length + 1, len(low)))
         if proposer == "full-scale" or (proposer == "stuck" and rng.random() < 0.5):
             shares = shares.round()

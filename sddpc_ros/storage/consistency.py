@@ -49,7 +49,7 @@ def check_design(problem: Problem, model: Model, design: Design) -> None:
     horizon = design.horizon
     _need(0 < horizon.steps <= MOST_STEPS and 0 < horizon.decay <= 1, "the horizon and its decay")
     _need(0 <= horizon.proposal_decay <= 1, "the horizon and its decay for proposals")
-    _need(0 < design.pace <= 2 * MOST_STEPS, "the pace and the horizon")
+    _need(0 < design.step_samples <= 2 * MOST_STEPS, "the step's length and the horizon")
     for name, (array, shape) in _shapes(problem, model, design).items():
         _need(array.shape == shape, f"the shapes in `{name}`")
     _need(bool((design.drift_tolerance > 0).all()), "the drift tolerances")
@@ -77,7 +77,7 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
     moving, points = len(cells.terminal_cells(model, m)), _rows(d.terminal.gates)
     ends, boxes = moving + len(problem.tracked), max(d.inputs.combinations.size // (2 * m), 1)
     features = feature_count(problem, model, d.horizon.steps)
-    rows = _rows(d.plausible.activity)
+    rows, limited = _rows(d.plausible.activity), len(problem.limited)
     policy = (len(d.policy), d.horizon.knots.size + 1, features + 1)
     return {
         "sensor": (d.noise.sensor, (p,)),
@@ -88,7 +88,6 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "gain": (d.noise.gain, (m,)),
         "jump": (d.noise.jump, (m + p,)),
         "largest_jump": (d.noise.largest_jump, (m + p,)),
-        "lasting": (d.noise.lasting, (1,)),
         "unusual": (d.noise.unusual, (p,)),
         "outlier": (d.noise.outlier, (p,)),
         **{name: (array, (p,)) for name, array in vars(d.sensors).items()},
@@ -101,9 +100,11 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "gates": (d.terminal.gates, (points, signals + 1)),
         "stop": (d.terminal.stop, (points, p, moving)),
         "root": (d.terminal.root, (points, ends, ends)),
-        "bounds": (d.limits.bounds, (2, p)),
-        "margins": (d.limits.margins, (2, 2, p)),
-        "first": (d.limits.first, (p,)),
+        "bounds": (d.limits.bounds, (2, limited)),
+        "margins": (d.limits.margins, (2, 2, limited)),
+        "first": (d.limits.first, (limited,)),
+        "sums": (d.limits.sums, (limited - p, p)),
+        "live_margins": (d.limits.live_margins, (2, p)),
         "ends": (d.inputs.ends, (2, m)),
         "leeway": (d.inputs.leeway, (m,)),
         "largest moves": (d.inputs.moves, (2, m)),

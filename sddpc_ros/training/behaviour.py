@@ -13,6 +13,7 @@ from sddpc_ros.design.tuning import (
     MOST_OFFSET,
     MOST_SWING,
     MOST_TRAVEL,
+    SWITCHING_SWING,
     TOLERATED,
     TRAVEL_FACTOR,
 )
@@ -61,10 +62,12 @@ class Behaviour:
         def tails(values: np.ndarray) -> np.ndarray:
             return values.reshape(HOLDS, hold, *values.shape[1:])[:, -hold // 3 :].swapaxes(0, 1)
 
-        outputs, weights = traces.outputs[:, :, tracked], design.horizon.tracking[tracked]
-        missed = np.abs(outputs - scenarios.references.swapaxes(0, 1))
-        errors = missed @ np.sqrt(weights)
-        y, u, left = tails(outputs), tails(traces.inputs), tails(outputs - traces.targets)
+        references = scenarios.references.swapaxes(0, 1)
+        missed = tracking_errors(problem, model, traces.outputs, references)
+        errors = np.abs(missed) @ np.sqrt(design.horizon.tracking[tracked])
+        errors += _outside_the_bands(problem, model, traces.outputs)
+        y, u = tails(missed), tails(traces.inputs)
+        left = tails(tracking_errors(problem, model, traces.outputs, traces.targets))
         rise, fall = y - np.minimum.accumulate(y), np.maximum.accumulate(y) - y
         early, late = (np.abs(half.mean(axis=0)) for half in np.array_split(left, 2))
         bounded = (np.abs(u[..., None, :] - design.inputs.ends) < 1e-3).any(axis=(0, 3, 4))
@@ -93,12 +96,35 @@ class Behaviour:
             "offset": MOST_OFFSET * spans,
             "travel": np.clip(TRAVEL_FACTOR * design.travel, *ends),
         }
+        if any(switching := [bool(each.levels) for each in problem.inputs]):
+            allowed["swing"] = allowed["offset"] = SWITCHING_SWING * spans
+            allowed["travel"] = np.where(switching, whole.high - whole.low, allowed["travel"])
         return {
             name: np.array([np.quantile(getattr(self, name), 1 - TOLERATED, axis=(0, 1)), most])
             if len(most)
             else np.zeros((2, 0))
             for name, most in allowed.items()
         }
+
+
+def tracking_errors(problem: Problem, model: Model, outputs: Floats, targets: Floats) -> Floats:
+    """The tracked outputs less their targets, the shorter way round where they wrap."""
+    tracked = tables.tracked(problem)
+    errors, turns = outputs[..., tracked] - targets, tables.turns(problem, model)[tracked]
+    return errors - turns * np.rint(errors / np.where(turns > 0, turns, np.inf))
+
+
+def _outside_the_bands(problem: Problem, model: Model, outputs: Floats) -> Floats:
+    """The weighted sum of the outputs' distances from their bands."""
+    count, bands = len(problem.outputs), [x.band or (None, None) for x in problem.outputs]
+    low, high = (np.array(bands, float).T - model.mean[:count]) / model.scale[:count]
+    weights = np.sqrt([each.weight for each in problem.outputs])
+    return np.fmax(np.fmax(low - outputs, outputs - high), 0.0) @ weights
+
+
+def followed(design: Design) -> np.ndarray:
+    """Which of the limited quantities follow a reference."""
+    return np.pad(design.horizon.tracking > 0, (0, len(design.limits.sums)))
 
 
 def ways(design: Design) -> Floats:
@@ -111,5 +137,5 @@ def ways(design: Design) -> Floats:
 def reach(design: Design) -> Floats:
     """The share of each of those ways that the margins leave. A reference keeps all of a margin,
     and an output that has none only what a plan keeps."""
-    kept = np.where(design.horizon.tracking > 0, 1.0, KEPT_MARGIN)
+    kept = np.where(followed(design), 1.0, KEPT_MARGIN)
     return 1 - kept * design.limits.margins[OWN] / ways(design)

@@ -114,8 +114,12 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     best = best_of([around(best, caution=x) for x in CAUTIONS])
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
     best = best_of([around(best, leeway=x) for x in LEEWAYS])
-    best = best_of([around(best, load_walk=x, lasting=y) for x in LOAD_WALKS for y in (0.05, 0.5)])
-    best = best_of([around(best, largest_move=x) for x in LARGEST_MOVES] + neighbours(best))
+    best = best_of([around(best, load_walk=x) for x in LOAD_WALKS])
+    moves = [x * max(drafts[0].problem.pace, 1) for x in LARGEST_MOVES] + [LARGEST_MOVES[0]]
+    best = best_of([around(best, largest_move=x) for x in moves] + neighbours(best))
+    if fixed is None:
+        halfway = [best.setting.move_weight * factor for factor in (0.5, 2.0)]
+        best = best_of([around(best, move_weight=x) for x in halfway if x >= weights[0]])
     return best, ranked()
 
 
@@ -155,7 +159,7 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
     refused.append(LEAST_REACH / left)
     haste = setting.decay * setting.largest_move * setting.leeway / setting.move_weight
     prices = {
-        "error": (1 - SETTLED_SHARE) * whole + SETTLED_SHARE * settled,
+        "error": max(problem.pace, 1) ** 2 * (1 - SETTLED_SHARE) * whole + SETTLED_SHARE * settled,
         "misfit": MISFIT_PRICE * draft.misfit,
         "spending": SPENDING_PRICE * seen.spent[::2].mean(),
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
@@ -169,7 +173,7 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
 
 def _with_own_margins(problem: Problem, design: Design, excess: Floats, floor: Floats) -> Design:
     """A margin that the user chose is changed for proposals alone."""
-    chosen = np.array([each.margin is not None for each in problem.outputs])
+    chosen = np.array([each.margin is not None for each in problem.limited])
     fixed = chosen & (np.arange(len(excess)) != PROPOSED)[:, None, None]
     return margins.adjusted(design, np.where(fixed, -np.inf, excess), floor)
 

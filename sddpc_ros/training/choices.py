@@ -15,12 +15,15 @@ from sddpc_ros.training.behaviour import reach
 from sddpc_ros.training.calibration import Trial
 from sddpc_ros.training.draft import Setting
 from sddpc_ros.training.feasibility import amount
+from sddpc_ros.training.margins import units
 
 _FELT = 0.1
 _WORTH_A_NOTE = 0.15
 
 
-def describe(problem: Problem, model: Model, design: Design, setting: Setting) -> dict[str, str]:
+def describe(
+    problem: Problem, model: Model, design: Design, setting: Setting, settling: int
+) -> dict[str, str]:
     first, last = cells.lag_range(model)
     outputs, horizon = len(problem.outputs), design.horizon
     waits = _dead_times(model, len(problem.inputs), design.rests)
@@ -36,6 +39,7 @@ def describe(problem: Problem, model: Model, design: Design, setting: Setting) -
         "horizon": f"{horizon.steps} samples on {len(horizon.knots)} knots",
         "move weight": f"{setting.move_weight:.3g}",
         "decay rate": f"{setting.decay:.3g}",
+        "caution": f"{setting.caution:.0%} of each planned effect",
         "leeway": f"{setting.leeway:.3g} spans of the log",
         "load walk": f"{setting.load_walk:g} times the log's",
         "plausible plants": f"{len(design.plausible.candidates)} models; gains of "
@@ -49,12 +53,19 @@ def describe(problem: Problem, model: Model, design: Design, setting: Setting) -
         chosen[f"largest move of {each.name}"] = (
             f"{amount(own, each)} a sample; {amount(proposed, each)} of a proposal"
         )
-    limits = design.limits
+    limits, (mean, scale, _) = design.limits, units(problem, model)
     for side, index in np.argwhere(limits.given.T)[:, ::-1]:
-        output, end = problem.outputs[index], ("min", "max")[side]
-        own, proposed = _rounded(limits.margins[:, side, index] * model.scale[index])
+        output, end = problem.limited[index], ("min", "max")[side]
+        own, proposed = _rounded(limits.margins[:, side, index] * scale[index])
         chosen[f"margin to {output.name} {end}"] = amount(own, output)
         chosen[f"for proposals, to {output.name} {end}"] = amount(proposed, output)
+    for output, *ends in zip(problem.limited, *(mean + scale * limits.targets()), strict=True):
+        low, high = (amount(x, output) if abs(x) < 1e15 else None for x in ends)
+        if low or high:
+            span = f"{low} to {high}" if low and high else f"from {low}" if low else f"up to {high}"
+            chosen[f"reach of {output.name}"] = span
+    if settling:
+        chosen["settling time"] = f"{settling * problem.sample_time:.3g} s, to 5 % of a large step"
     return chosen
 
 

@@ -8,7 +8,7 @@ from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.features import feature_count
 from sddpc_ros.design.horizon import Horizon, Terminal, spread
-from sddpc_ros.design.limits import FAR, InputBounds, Limits
+from sddpc_ros.design.limits import FAR, InputBounds
 from sddpc_ros.design.plausible import Plausible
 from sddpc_ros.design.tuning import (
     COMBINATIONS,
@@ -17,7 +17,6 @@ from sddpc_ros.design.tuning import (
     IDLE_WEIGHT,
     INPUT_REACH,
     LARGEST_MOVES,
-    LASTING,
     LOAD_WALKS,
     LONGEST_HORIZON,
     MOVE_WEIGHTS,
@@ -49,7 +48,6 @@ class Setting:
     largest_move: float
     leeway: float
     load_walk: float = LOAD_WALKS[0]
-    lasting: float = LASTING
     caution: float = 0.0
 
 
@@ -76,16 +74,14 @@ class Draft:
         horizon = replace(
             design.horizon, moves=weights, decay=setting.decay, caution=setting.caution
         )
-        moves = _moves(tables.actuators(problem, model), self.logged_moves, setting.largest_move)
+        moves = _moves(problem, model, self.logged_moves, setting.largest_move)
         spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(moves)]
-        leeway = setting.leeway * spans + tables.declared_loads(problem, model)
+        leeway = (
+            setting.leeway * spans + tables.declared_loads(problem, model) + _switching(problem)
+        )
         return replace(
             design,
-            noise=replace(
-                design.noise,
-                load_walk=setting.load_walk * design.noise.load_walk,
-                lasting=np.array([setting.lasting]),
-            ),
+            noise=replace(design.noise, load_walk=setting.load_walk * design.noise.load_walk),
             horizon=horizon,
             terminal=_terminal(problem, model, self.places, horizon, self.settling),
             inputs=replace(design.inputs, leeway=leeway, moves=np.array([moves, moves])),
@@ -103,39 +99,43 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
         tables.declared_loads(problem, model),
         np.abs(windows[:, -1] - windows[:, -2])[:, own],
     )
-    reach = INPUT_REACH * np.ptp(covered[:, own], axis=0) + loads
+    reach = INPUT_REACH * np.ptp(covered[:, own], axis=0) + loads + _switching(problem)
     ends = np.clip(covered[:, own] + np.outer([-1, 1], reach), whole.low, whole.high)
     tracking = np.array([each.weight * each.track for each in problem.outputs])
-    moves = _moves(whole, changes.max(axis=0), LARGEST_MOVES[0])
+    moves = _moves(problem, model, changes.max(axis=0), LARGEST_MOVES[0])
     settling = responses.large_step(places.typical, tracking, Actuators(ends[0], ends[1], moves))
     dead = cells.dead_times(model, inputs)
-    pace = int(np.clip(settling, dead.max() + SHORTEST_HORIZON, dead.max() + LONGEST_HORIZON))
-    horizon = _horizon(problem, dead, tracking, problem.control.horizon or pace)
-    bounds = margins.stated_bounds(problem, model)
+    step_samples = int(
+        np.clip(settling, dead.max() + SHORTEST_HORIZON, dead.max() + LONGEST_HORIZON)
+    )
+    horizon = _horizon(problem, dead, tracking, problem.control.horizon or step_samples)
     first = responses.first_moved(places.typical, cells.first_response(model, inputs))
     spare = responses.spare(places.typical, tables.tracked(problem), horizon.steps)
     expected = np.maximum(loads, USUAL_LOAD * (whole.high - whole.low))
     boxes = _boxes(windows[:, -1, own], rng)
     design = Design(
         noise=noise.fit(data, places, expected),
-        sensors=sensors.untested(places.slopes, pace),
+        sensors=sensors.untested(places.slopes, step_samples),
         horizon=horizon,
         terminal=_terminal(problem, model, places, horizon, settling),
-        limits=Limits(bounds, np.zeros((2, *bounds.shape)), first),
+        limits=margins.stated(problem, model, first),
         inputs=InputBounds(ends, reach, np.array([moves, moves]), boxes, spare),
         policy=_no_policy(problem, model, horizon),
         covered=covered,
-        rests=points.rests(model, inputs, windows, rng),
+        rests=_within_a_turn(
+            points.rests(model, inputs, windows, rng), tables.turns(problem, model)
+        ),
         travel=changes.mean(axis=0) + 1e-9,
         drift_tolerance=np.full((len(problem.outputs), inputs), FAR),
         plausible=_not_yet(),
-        pace=pace,
+        step_samples=step_samples,
     )
     kicks = responses.kicks(model, inputs, windows[:, -1])
     gates = replay.gates(problem, design, data, kicks @ loads)
     design = replace(design, noise=replace(design.noise, **gates))
     data = replay.cleaned(problem, design, data)
     design = replace(design, noise=replace(noise.fit(data, places, expected), **gates))
+    design = replace(design, noise=noise.between_results(problem, design.noise, data, places))
     least = margins.least(problem, model, design)
     design = replace(
         design,
@@ -149,14 +149,26 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
     return Draft(problem, identified, design, places, changes.max(axis=0), idle, settling, poor)
 
 
+def _within_a_turn(rests: Floats, turns: Floats) -> Floats:
+    for output in np.flatnonzero(turns):
+        rests[:, output] -= turns[output] * np.rint(rests[:, output] / turns[output])
+    return rests
+
+
 def _not_yet() -> Plausible:
     """Stands in while the estimator cleans the data from which the true one is made."""
     none = np.zeros(0)
     return Plausible((), np.zeros(0, np.int64), *[none] * 10)
 
 
-def _moves(whole: Actuators, logged: Floats, factor: float) -> Floats:
-    return np.minimum(np.minimum(factor * logged + 1e-9, whole.rate), whole.high - whole.low)
+def _switching(problem: Problem) -> Floats:
+    """`FAR` for an input with levels, which must be free to reach each of them; else 0."""
+    return np.array([FAR * bool(each.levels) for each in problem.inputs])
+
+
+def _moves(problem: Problem, model: Model, logged: Floats, factor: float) -> Floats:
+    whole, wanted = tables.actuators(problem, model), factor * logged + _switching(problem) + 1e-9
+    return np.minimum(np.minimum(wanted, whole.rate), whole.high - whole.low)
 
 
 def _horizon(problem: Problem, dead: Ints, tracking: Floats, steps: int) -> Horizon:

@@ -16,7 +16,9 @@ from sddpc_ros.model.narx import Model
 from sddpc_ros.nmpc.terminal import VelocityForm
 from sddpc_ros.problem.spec import Problem, Signal
 from sddpc_ros.runtime import tables
+from sddpc_ros.runtime.sides import input_sums
 from sddpc_ros.training import points, replay, responses
+from sddpc_ros.training.margins import units
 
 FEWEST_ROWS = 300
 """Margins are quantiles of held-out errors, and fewer samples say little of the rare ones."""
@@ -125,7 +127,9 @@ def check_inputs(problem: Problem, idle: dict[int, str]) -> list[str]:
 def check_limits(problem: Problem, model: Model, design: Design) -> list[str]:
     """A limit far beyond the data cannot be verified, unless the plant cannot be held there."""
     warnings, covered = {}, design.covered
-    for side, index in zip(*np.nonzero(design.limits.given), strict=True):
+    for side, index in zip(
+        *np.nonzero(design.limits.given[:, : len(problem.outputs)]), strict=True
+    ):
         output, span = problem.outputs[index], np.ptp(covered[:, index])
         limit, sign = (output.min, output.max)[side], 2 * side - 1
         beyond = design.beyond_the_data[side, index]
@@ -152,7 +156,7 @@ def _can_rest_at(problem: Problem, model: Model, design: Design, index: int, val
     guesses[:, index] = value
     free = np.delete(np.arange(outputs + len(problem.inputs)), index)
     rests = points.settled(model, guesses, free)[:, : len(free) + 1]
-    lower, upper = np.hstack([design.limits.bounds, [actuators.low, actuators.high]])
+    lower, upper = np.hstack([design.limits.bounds[:, :outputs], [actuators.low, actuators.high]])
     return bool(points.inside(rests, lower, upper).any())
 
 
@@ -180,14 +184,22 @@ def usable_rests(problem: Problem, model: Model, design: Design) -> Floats:
     slack = 0.1 * np.outer([-1, 1], design.covered[1] - design.covered[0])
     rests = design.rests[points.inside(design.rests, *(design.covered + slack))]
     ends = design.inputs.ends + np.outer([1, -1], tables.declared_loads(problem, model))
-    allowed = np.hstack([design.limits.targets(), ends])
+    own = slice(len(problem.outputs), len(problem.outputs) + len(problem.inputs))
     # An input that rests at the end of its range, as a charger's does, may seem just beyond it.
-    allowed[:, len(problem.outputs) :] += 0.1 * slack[:, len(problem.outputs) : allowed.shape[1]]
-    usable = rests[points.inside(rests[:, : allowed.shape[1]], *allowed)]
+    allowed = np.hstack([design.limits.targets(), ends + 0.1 * slack[:, own]])
+    values = np.hstack([design.limits.quantities(rests), rests[:, own]])
+    sums, inputs = input_sums(problem), model.mean[own] + model.scale[own] * rests[:, own]
+    kept = (inputs @ sums.weights.T <= sums.bounds).all(axis=1)
+    if len(rests) and not kept.any():
+        names = ", ".join(each.name for each in problem.sums_of(problem.inputs))
+        raise InfeasibleError(
+            f"Nowhere in the data does the plant rest inside the constraints {names}. Check their "
+            "weights and limits, or record inside them."
+        )
+    usable = rests[kept & points.inside(values, *allowed)]
     if not len(usable):
-        raise _no_rest(problem, model, rests, allowed)
-    inputs = usable[:, len(problem.outputs) : allowed.shape[1]]
-    inputs[:] = inputs.clip(*design.inputs.ends)
+        raise _no_rest(problem, model, values[kept], allowed)
+    usable[:, own] = usable[:, own].clip(*design.inputs.ends)
     return usable
 
 
@@ -198,14 +210,14 @@ def _no_rest(problem: Problem, model: Model, rests: Floats, allowed: Floats) -> 
             "The model has no steady state near the data. Record a log in which the plant "
             "settles now and then, at several places inside its limits."
         )
-    rests = rests[:, : allowed.shape[1]]
+    scale = np.append(units(problem, model)[1], model.scale[len(problem.outputs) :])
     outside = np.maximum(allowed[0] - rests, rests - allowed[1])
     nearest = outside[outside.max(axis=1).argmin()]
     index = int(nearest.argmax())
-    signal = (problem.outputs + problem.inputs)[index]
+    signal = (problem.limited + problem.inputs)[index]
     return InfeasibleError(
         f"Nowhere in the data can the plant rest inside the limits and their margins for noise "
         f"and load: at best, {signal.name} lies "
-        f"{amount(nearest[index] * model.scale[index], signal)} outside. Widen its limits, "
+        f"{amount(nearest[index] * scale[index], signal)} outside. Widen its limits, "
         "record inside them, use quieter sensors, or declare a smaller load."
     )

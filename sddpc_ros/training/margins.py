@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sddpc_ros.arrays import Floats
+from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.design.design import Design
-from sddpc_ros.design.limits import FAR, OWN, PROPOSED
+from sddpc_ros.design.limits import FAR, OWN, PROPOSED, Limits
 from sddpc_ros.design.tuning import (
     CLEARANCE,
     KEPT_MARGIN,
@@ -17,24 +17,41 @@ from sddpc_ros.design.tuning import (
 )
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
+from sddpc_ros.runtime import tables
 from sddpc_ros.simulation.loop import Loop, Traces
 from sddpc_ros.simulation.scenario import Draws, run_length
-from sddpc_ros.training.behaviour import ways
+from sddpc_ros.training.behaviour import followed, ways
 
 Seed = Sequence[int]
 
 
-def stated_bounds(problem: Problem, model: Model) -> Floats:
-    """The problem's limits in standard units, shaped as `Limits.bounds`. The end of a sensor's
-    range is one too, where it hides a limit or a reference."""
-    given = np.array([(each.min, each.max) for each in problem.outputs], dtype=float).T
-    for ends, each in zip(given.T, problem.outputs, strict=True):
-        if each.valid:
+def units(problem: Problem, model: Model) -> tuple[Floats, Floats, Floats]:
+    """The mean and the scale of each of `problem.limited`, and `Limits.sums`."""
+    mean, scale = (each[: len(problem.outputs)] for each in (model.mean, model.scale))
+    sums = [each.weights(problem.outputs) for each in problem.sums_of(problem.outputs)]
+    weights = np.reshape(sums, (len(sums), len(mean)))
+    sizes = np.linalg.norm(weights * scale, axis=1)
+    return (
+        np.append(mean, weights @ mean),
+        np.append(scale, sizes),
+        weights * scale / sizes[:, None],
+    )
+
+
+def stated(problem: Problem, model: Model, first: Ints) -> Limits:
+    """The problem's limits, without margins. `first` is that of each output.
+
+    The end of a sensor's range is a limit too, where it hides a limit or a reference.
+    """
+    given = np.array([(each.min, each.max) for each in problem.limited], dtype=float).T
+    for ends, each in zip(given.T, problem.limited, strict=True):
+        if each.valid and not each.wrap:
             seen = np.fmax(ends[0], each.valid[0]), np.fmin(ends[1], each.valid[1])
             ends[:] = np.where(np.isfinite(seen) & (each.track | np.isfinite(ends)), seen, ends)
-    count = len(problem.outputs)
-    standard = np.clip((given - model.mean[:count]) / model.scale[:count], -FAR, FAR)
-    return np.where(np.isnan(given), [[-FAR], [FAR]], standard)
+    mean, scale, sums = units(problem, model)
+    bounds = np.where(np.isnan(given), [[-FAR], [FAR]], ((given - mean) / scale).clip(-FAR, FAR))
+    first = np.append(first, [first[row != 0].min() for row in sums]).astype(np.int64)
+    return Limits(bounds, np.zeros((2, *bounds.shape)), first, sums, np.zeros((2, sums.shape[1])))
 
 
 def rough_runs(
@@ -66,7 +83,8 @@ def excesses(
     It is minus infinity but for `whose`. A run that gets 90 standard deviations from the log has
     diverged, limit or none.
     """
-    outputs = rough_runs(problem, model, design, whose, runs, severity, seed).outputs
+    traces = rough_runs(problem, model, design, whose, runs, severity, seed)
+    outputs = design.limits.quantities(traces.outputs * (tables.turns(problem, model) == 0))
     lower, upper = design.limits.bounds.clip(-90, 90) if whose == OWN else design.limits.bounds
     found = np.full((runs, *design.limits.margins.shape), -np.inf)
     found[:, whose] = np.stack([lower - outputs.min(axis=0), outputs.max(axis=0) - upper], axis=1)
@@ -75,9 +93,10 @@ def excesses(
 
 def least(problem: Problem, model: Model, design: Design) -> Floats:
     """The margins that need no run: the user's own, or those for noise and for unseen places."""
-    noise = 3 * np.sqrt(design.noise.sensor + design.noise.equation)
+    variances = design.noise.sensor + design.noise.equation
+    noise = 3 * np.sqrt(np.append(variances, design.limits.sums**2 @ variances))
     floor = np.minimum(np.maximum(noise, UNSEEN_MARGIN * design.beyond_the_data), ways(design) / 2)
-    floor = np.maximum(floor, np.where(design.horizon.tracking > 0, *LEAST_MARGIN) * ways(design))
+    floor = np.maximum(floor, np.where(followed(design), *LEAST_MARGIN) * ways(design))
     for output, each in enumerate(problem.outputs):
         if each.margin is not None:
             floor[:, output] = each.margin / model.scale[output]

@@ -11,6 +11,8 @@ import numpy as np
 from sddpc_ros.errors import InputError
 from sddpc_ros.identification.folds import STORED_ROWS
 from sddpc_ros.identification.identify import candidates_for_control, identify
+from sddpc_ros.identification.slow_outputs import filled, soft_sensors, with_soft_sensors
+from sddpc_ros.identification.wrapping import with_exact_integrators
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Fold, Identified
 from sddpc_ros.problem.spec import Problem
@@ -24,6 +26,17 @@ def models_for(
     problem: Problem, recordings: Sequence[Recording], source: Any, seed: int
 ) -> tuple[list[Identified], Sequence[Recording]]:
     """The models to choose from, and the data that tells where they hold."""
+    sensors = soft_sensors(problem, recordings) if recordings else []
+    recordings = [filled(each, sensors) for each in recordings]
+    models, recordings = _models(problem, recordings, source, seed)
+    if source is None:
+        models = [with_soft_sensors(each, sensors) for each in models]
+    return [with_exact_integrators(problem, each) for each in models], recordings
+
+
+def _models(
+    problem: Problem, recordings: Sequence[Recording], source: Any, seed: int
+) -> tuple[list[Identified], Sequence[Recording]]:
     is_path = isinstance(source, str | os.PathLike)
     if hasattr(source, "stored"):
         return _stored(problem, recordings, source.stored, "the model")

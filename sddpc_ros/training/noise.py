@@ -9,8 +9,10 @@ kinds of variance, which maximise Whittle's likelihood.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Noise
@@ -19,11 +21,11 @@ from sddpc_ros.design.tuning import (
     FASTEST_LOAD,
     FINEST_SENSOR,
     GAIN_ERROR,
-    LASTING,
     LEAST_WALK,
     OFFSET_SHARE,
 )
 from sddpc_ros.identification.held_out import Stretch
+from sddpc_ros.problem.spec import Problem
 from sddpc_ros.training import responses
 from sddpc_ros.training.points import Points
 
@@ -59,10 +61,32 @@ def fit(data: Sequence[Stretch], points: Points, loads: Floats) -> Noise:
         gain=trust * GAIN_ERROR**2,
         jump=_just_visible(steps, sensor + equation, _AT_ONCE),
         largest_jump=np.append(np.sqrt(trust) * loads, offset_share * (kicks @ loads)) ** 2,
-        lasting=np.array([LASTING]),
         unusual=np.full(outputs, FAR),
         outlier=np.full(outputs, FAR),
     )
+
+
+def between_results(
+    problem: Problem, noise: Noise, data: Sequence[Stretch], points: Points
+) -> Noise:
+    """For an output with a period, whose rows between results were filled in, and have no noise.
+
+    The change of its error from result to result is put down to drift and to the sensor alike.
+    """
+    changed = {
+        key: getattr(noise, key).copy() for key in ("sensor", "offset_walk", "unusual", "outlier")
+    }
+    for i, output in enumerate(problem.outputs):
+        if (period := problem.samples(output.period)) > 1:
+            settling = 1 - points.slopes[i, :, i].sum()
+            errors = [lfilter([1], [1, settling - 1], x.residuals[:, i]) for x in data]
+            changes = np.concatenate([x[period:] - x[:-period] for x in errors])
+            variance = np.square(changes).sum() / max(len(changes), 1) + FINEST_SENSOR**2
+            changed["sensor"][i] = variance / 4
+            changed["offset_walk"][i] = variance * settling**2 / period
+            changed["unusual"][i] = 6 * np.sqrt(variance)
+            changed["outlier"][i] = max(noise.outlier[i], 12 * np.sqrt(variance))
+    return replace(noise, **changed)
 
 
 def _strength(steps: Floats) -> Floats:

@@ -29,7 +29,11 @@ def without_saturation(
         ends = [-np.inf, np.inf]
         for side, (sign, limit) in enumerate([(-1, output.min), (1, output.max)]):
             end = sign * max((sign * each).max() for each in columns)
-            blind = limit is not None and sign * limit >= sign * end and output.valid is None
+            blind = (
+                limit is not None
+                and sign * limit >= sign * end
+                and not (output.valid or output.period)
+            )
             if blind and end != 0 and _saturates([sign * (x - end) for x in columns]):
                 ends[side] = float(end)
                 warnings.append(

@@ -25,9 +25,9 @@ from sddpc_ros.runtime import tables
 from sddpc_ros.simulation.stepper import Stepper
 
 
-def untested(jacobian: Floats, pace: int) -> Sensors:
+def untested(jacobian: Floats, step_samples: int) -> Sensors:
     """`jacobian` is the model's mean one. No pole is left slower than the memory."""
-    memory, outputs = max(SENSOR_MEMORY, 3.0 * pace), np.arange(len(jacobian))
+    memory, outputs = max(SENSOR_MEMORY, 3.0 * step_samples), np.arange(len(jacobian))
     own = jacobian[outputs, 1:, outputs]
     radii = np.array([np.abs(np.roots([1, *-row])).max(initial=0.0) for row in own])
     damping = np.minimum((1 - 1 / memory) / (radii + 1e-12), 1.0)

@@ -21,9 +21,18 @@ from sddpc_ros.model.narx import Model
 from sddpc_ros.model.prediction import fit_percent
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
+from sddpc_ros.runtime import tables
 from sddpc_ros.stf.fit import fit_stf
 from sddpc_ros.storage.stored import Stored
-from sddpc_ros.training import calibration, choices, feasibility, labels, margins, verification
+from sddpc_ros.training import (
+    calibration,
+    choices,
+    feasibility,
+    labels,
+    margins,
+    response,
+    verification,
+)
 from sddpc_ros.training.behaviour import reach
 from sddpc_ros.training.draft import Draft, draft
 from sddpc_ros.training.labels import Labels
@@ -93,7 +102,10 @@ def _from_drafts(
     # All models meet the same plants and references, from the same equilibria.
     drafts = [
         replace(
-            x, design=replace(x.design, plausible=first.plausible, rests=rests, pace=first.pace)
+            x,
+            design=replace(
+                x.design, plausible=first.plausible, rests=rests, step_samples=first.step_samples
+            ),
         )
         for x in drafts
     ]
@@ -105,13 +117,19 @@ def _from_drafts(
         design, fit = _with_policy(problem, model, trial.design, samples, seed, visited)
         design = calibration.with_margins(problem, model, design, seed)
         design = calibration.with_fault_thresholds(problem, model, design, seed)
+        delay, settling = response.step_times(problem, model, design, seed)
+        design = replace(design, response=delay)
         design, verdict = _verified(problem, identified, design, seed, attempts)
         if verdict.passed or contradiction(problem, identified):
             break
     with suppress(InfeasibleError):
         design = replace(design, rests=feasibility.usable_rests(problem, model, design))
+    design = response.with_live_margins(problem, model, design, seed)
+    settling = (
+        response.step_times(problem, model, design, seed)[1] if problem.pace < 1 else settling
+    )
     warnings += choices.notes(problem, model, design, trial, trials)
-    chosen = choices.describe(problem, model, design, trial.setting)
+    chosen = choices.describe(problem, model, design, trial.setting, settling)
     return Stored(
         problem, identified, design, Training(seed, chosen, tuple(warnings), fit, verdict)
     )
@@ -123,7 +141,9 @@ def _covered(problem: Problem, model: Model, recordings: Sequence[Recording]) ->
     first = len(problem.outputs) + len(problem.inputs)
     for index, each in enumerate(problem.disturbances, first):
         ends[:, index] = problem.control.region.get(each.name, ends[:, index])
-    return model.standardise(ends) + np.array([[-1e-6], [1e-6]])
+    covered, turns = model.standardise(ends), tables.turns(problem, model)
+    covered[:, np.flatnonzero(turns)] = np.outer([-0.5, 0.5], turns[turns > 0])
+    return covered + np.array([[-1e-6], [1e-6]])
 
 
 def _verified(

@@ -96,9 +96,9 @@ def _limit_runs(
         worst = np.maximum(worst, excess.max(axis=0))
         if excess.max() > most:
             run, _, side, index = np.unravel_index(excess.argmax(), excess.shape)
-            output, most, what = problem.outputs[index], excess.max(), "ran away"
+            output, most, what = problem.limited[index], excess.max(), "ran away"
             if design.limits.given[side, index]:
-                excess_text = amount(most * model.scale[index], output)
+                excess_text = amount(most * margins.units(problem, model)[1][index], output)
                 what = f"violated its {('min', 'max')[side]} by {excess_text}"
             driver = f"{PROPOSERS[run % 3]} proposals" if whose == PROPOSED else "the controller"
             story = [f"Run {start + run}, under {driver}: {output.name} {what}."]
@@ -106,12 +106,12 @@ def _limit_runs(
 
 
 def _too_narrow(problem: Problem, model: Model, design: Design) -> list[str]:
-    shares, faults = reach(design), []
+    shares, faults, scale = reach(design), [], margins.units(problem, model)[1]
     for side, index in np.argwhere(shares < LEAST_REACH):
-        output, margin = problem.outputs[index], design.limits.margins[OWN, side, index]
-        if output.margin is None or margin * model.scale[index] > 1.001 * output.margin:
+        output, margin = problem.limited[index], design.limits.margins[OWN, side, index]
+        if output.margin is None or margin * scale[index] > 1.001 * output.margin:
             faults.append(
-                f"{output.name} must stay {amount(margin * model.scale[index], output)} from its "
+                f"{output.name} must stay {amount(margin * scale[index], output)} from its "
                 f"{('min', 'max')[side]}, and so reaches only {shares[side, index]:.0%} of the way "
                 "there. Record small steps of each input near that limit, or widen it."
             )
@@ -154,7 +154,7 @@ def _statement(
 ) -> str:
     loads = "loads up to the declared size, " * any(each.load for each in problem.inputs)
     trial = (
-        f"{runs:,} random runs of {steps} samples, with references beyond the limits, {loads}"
+        f"{runs:,} random runs of {steps} samples, with references beyond the limits, pauses, {loads}"
         "the held-out errors as disturbances, and hostile proposals in two runs of five"
     )
     plants = "on plants that the log cannot rule out"

@@ -5,7 +5,7 @@ Functions take the constants `c` and the state `s`. They may use:
 - `if`, and `for` over a tuple of the constants or a `range` with no step;
 - `+ - * / | @`, `** 2`, single comparisons, and `and`, `or` and `not` on truth values;
 - indexing, and slices with constant ends and no step;
-- `.copy()`, `.T`, a vector's `.sum()` and `.max()`, and the functions in `translate.expressions`.
+- `.copy()`, `.T`, a vector's `.sum()` and `.max()`, and the functions in `codegen.expressions`.
 
 Anything else is refused with its file and line. A local array is a copy, never a view.
 

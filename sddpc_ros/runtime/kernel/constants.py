@@ -7,6 +7,9 @@ from sddpc_ros.design.design import Noise
 from sddpc_ros.design.horizon import Terminal
 from sddpc_ros.design.sensors import Sensors
 
+LIMIT, BAND, INPUT_SUM = 0, 1, 2
+"""The values of `Barrier.kinds`."""
+
 
 @dataclass(frozen=True)
 class Block:
@@ -46,21 +49,50 @@ class Filter:
 
 @dataclass(frozen=True)
 class Barrier:
-    """The limits, one side an entry: sign × output ≤ bound."""
+    """One entry a side. First come the lower and then the upper sides of all outputs, with or
+    without a limit, then those of the bands, and last those of the weighted sums.
+    """
 
+    kinds: Ints
     outputs: Ints
     signs: Floats
+    """With `outputs`, for all sides but the last: sign × output ≤ bound."""
+    sums: Floats
+    """For the last: the weights of outputs and inputs."""
     bounds: Floats
     margins: Floats
-    """(own plans and proposals, sides)."""
+    live_margins: Floats
+    """With `margins`, shaped (own plans and proposals, sides). These are for a tightened limit."""
+    shown_rows: Ints
+    """The row of the newest input that has reached each side."""
+    first_checks: Ints
     check_steps: Ints
-    check_sides: Ints
     check_shares: Floats
-    """With the two before: where a limit is imposed, and with what share of its margin."""
+    """With the two before: where a side is imposed, and with what share of its margin."""
     check_cautions: Floats
     """κ at each checkpoint. It is 0 where feedback will have had time to act."""
-    shown_rows: Ints
-    """For each side, the row of the newest input that has reached its output."""
+    row_sides: Ints
+    softness: Floats
+    """With `row_sides`, for each checkpoint and then each side's rest: ρ over its weight."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The values that each input may take, in the user's units. A count of 0 allows any."""
+
+    used: bool
+    counts: Ints
+    values: Floats
+    dwells: Ints
+    """In samples."""
+
+
+@dataclass(frozen=True)
+class Sums:
+    """weights @ inputs ≤ bounds, in the user's units."""
+
+    weights: Floats
+    bounds: Floats
 
 
 @dataclass(frozen=True)
@@ -99,8 +131,14 @@ class Planner:
     """The move weight, of which the safety filter's weights are multiples."""
     proposal_decay: Floats
     proposal_moves: Floats
-    target_low: Floats
-    target_high: Floats
+    preferred: Floats
+    """The value to which each input returns, or `FAR`."""
+    prefers: bool
+    target_ends: Floats
+    """Rows: the range to which references are clipped."""
+    pace: Floats
+    response: Floats
+    """With `pace`, one number: see `Design.response`."""
     terminal_lags: Ints
     terminal_signals: Ints
 
@@ -141,8 +179,13 @@ class Constants:
     mean: Floats
     scale: Floats
     covered: Floats
-    bounds: Floats
-    """The outputs' limits."""
+    wraps: bool
+    turns: Floats
+    """The period of each output's reading, or 0."""
+    periods: Ints
+    """The samples between each output's results."""
+    missing: Floats
+    """One number: NaN."""
     valid: Floats
     """Rows: the values between which each signal's reading can be true."""
     lack: Floats
@@ -164,3 +207,5 @@ class Constants:
     """In standard units."""
     user: Actuators
     """In the user's units."""
+    levels: Levels
+    sums: Sums

@@ -40,7 +40,7 @@ def start(c: Constants, s: State) -> None:
     d.quiet[:] = 1.0
     d.felt[:] = s.estimate.history[c.now, c.outputs : c.outputs + c.inputs]
     d.waiting = c.now + _AFTER_A_LOAD
-    d.raised = 0
+    d.raised[0] = 0
 
 
 def _pass_sample(c: Constants, s: State, j: int) -> None:
@@ -83,8 +83,8 @@ def watch(c: Constants, s: State) -> bool:
         worst = max(worst, (abs(d.errors[i]) / c.drift_tolerance[i]).max())
     if d.waiting > 0:
         d.waiting -= 1
-    d.raised = 1 if worst > (_RELEASE if d.raised == 1 else 1.0) else 0
-    return d.raised == 1
+    d.raised[0] = 1 if worst > (_RELEASE if d.raised[0] == 1 else 1.0) else 0
+    return d.raised[0] == 1
 
 
 def _learn(c: Constants, s: State, i: int, seen: Floats) -> None:

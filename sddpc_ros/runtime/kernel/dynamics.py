@@ -18,6 +18,13 @@ def sparse_softmax(values: Floats) -> None:
     values[:] = weights * (1.0 / weights.sum())
 
 
+def nearest_turn(c: Constants, output: int, value: float, near: float) -> float:
+    """The value, plus the whole turns of a wrapping output that bring it nearest to `near`."""
+    if c.wraps and c.turns[output] > 0.0:
+        return value - c.turns[output] * np.rint((value - near) / c.turns[output])
+    return value
+
+
 def predict(c: Constants, s: State, row: int, derive: bool) -> None:
     """Fill in the outputs of this row of the path, and with `derive` their Jacobian."""
     for block in c.blocks:

@@ -12,6 +12,7 @@ _STATIONARY = 0.05
 def pose_tracking(c: Constants, s: State) -> int:
     """Set the problem of the controller's own step up, for another solver."""
     planner.pose(c, s, TRACK)
+    planner.cost(c, s, s.plan, derive=True)
     return 0
 
 

@@ -9,14 +9,16 @@ import math
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.design.tuning import ACTIVITY_MEMORY, JUMP, LOAD_FADE, TREND, UNSEEN_SAMPLES, XT
+from sddpc_ros.design.tuning import ACTIVITY_MEMORY, JUMP, LASTING, LOAD_FADE, TREND, UNSEEN_SAMPLES
 from sddpc_ros.runtime.kernel.constants import Constants
-from sddpc_ros.runtime.kernel.dynamics import HUGE, predict
+from sddpc_ros.runtime.kernel.dynamics import HUGE, nearest_turn, predict
 from sddpc_ros.runtime.kernel.state import State
 
 IMPLAUSIBLE = 1e3
 """In standard deviations of the log."""
 _SPREADS = 3.0
+_OVERDUE = 0.4
+"""A result of an output with a period is missed after this share of the time to a fault."""
 
 
 def fill_path(c: Constants, s: State) -> None:
@@ -86,7 +88,7 @@ def pass_sample(c: Constants, s: State, applied: Floats) -> None:
         row, signal = c.now - c.filter.dead_times[j], c.outputs + j
         moves[j] = noise.gain[j] * (e.history[row, signal] - e.history[row - 1, signal]) ** 2
     e.activity[:] = ACTIVITY_MEMORY * e.activity + moves
-    walks = noise.load_walk + noise.lasting[0] * moves
+    walks = noise.load_walk + LASTING * moves
     fill_path(c, s)
     predict(c, s, c.now + 1, derive=True)
     shifted = e.mean[c.filter.sources]
@@ -123,7 +125,7 @@ def _expect_a_jump(c: Constants, s: State, squared: float) -> None:
     for output in range(c.outputs):
         # What shows only in a trend began earlier. Put down to one sample, it would seem huge.
         if e.trend[output] ** 2 * e.variance[output] > e.innovation[output] ** 2:
-            e.covariance[output, output] += min(e.innovation[output] ** 2, XT * e.variance[output])
+            e.covariance[output, output] += e.innovation[output] ** 2
         jump = np.zeros(len(e.mean))
         jump[output] = 1.0
         jump[c.filter.offsets[output]] = 1.0
@@ -144,7 +146,7 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
     An unusual innovation may be a spike, so it counts in full only if the last was unusual too.
     """
     e, noise = s.estimate, c.filter.noise
-    squared, believed = 0.0, np.zeros(c.outputs)
+    squared, believed, excused = 0.0, np.zeros(c.outputs), 0.0
     e.taken[:], e.innovation[:] = e.mean[: c.outputs], 0.0
     for i in range(c.outputs):
         e.variance[i] = e.covariance[i, i] + noise.sensor[i]
@@ -160,6 +162,12 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
                 squared = max(squared, _note(c, s, i))
             elif e.doubted[i] == 1:
                 believed[i], e.innovation[i] = 1.0, min(max(innovation, -usual), usual)
+        elif (
+            c.periods[i] > 1
+            and s.health.lacking[i] < _OVERDUE
+            and not abs(s.port.outputs[i]) >= 0.0
+        ):
+            excused += 1.0
     e.taken += e.innovation
     if squared > JUMP**2:
         _expect_a_jump(c, s, squared - JUMP**2)
@@ -170,7 +178,18 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
             correction = weight * (e.taken[i] - e.mean[i])
             e.mean += correction * row
             e.covariance -= np.outer(row, row) * weight
-    return believed.sum() > c.outputs - 0.5
+    return believed.sum() + excused > c.outputs - 0.5
+
+
+def recentre(c: Constants, s: State) -> None:
+    """Take whole turns off a wrapping output. Its model depends on its changes alone."""
+    e = s.estimate
+    for output in range(c.outputs):
+        turns = e.mean[output] - nearest_turn(c, output, e.mean[output], 0.0)
+        s.health.readings[:, output] -= turns
+        for i in range(len(e.mean)):
+            if c.filter.owners[i] == output:
+                e.mean[i] -= turns
 
 
 def is_sound(c: Constants, s: State) -> bool:

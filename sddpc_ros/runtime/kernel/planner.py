@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.design.limits import FAR, OWN, PROPOSED
+from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.tuning import (
     AGREEMENT,
     BRAKING_RESERVE,
@@ -20,11 +20,10 @@ from sddpc_ros.design.tuning import (
     ITERATIONS,
     OVERRULED_MOVE,
     PROPOSAL_WEIGHT,
-    ROUNDING,
 )
-from sddpc_ros.runtime.kernel import quadratic
+from sddpc_ros.runtime.kernel import barrier, quadratic
 from sddpc_ros.runtime.kernel.constants import Constants
-from sddpc_ros.runtime.kernel.dynamics import advance
+from sddpc_ros.runtime.kernel.dynamics import HUGE, advance
 from sddpc_ros.runtime.kernel.state import FILTER, TRACK, State
 
 _HALVINGS = 7
@@ -44,7 +43,7 @@ def start(c: Constants, s: State) -> None:
     q.columns[:] = 0.0
     q.lower[:] = -FAR
     q.softness[:] = quadratic.HARD
-    first = len(c.barrier.check_steps) + len(c.barrier.outputs)
+    first = len(c.barrier.row_sides)
     for i in range(p.size + 1):
         q.columns[i, first + i] = 1.0
     for i in range(p.size):
@@ -76,18 +75,15 @@ def pose(c: Constants, s: State, use: int) -> None:
     _to_the_log(c, s, logged)
     apart = (s.lately - logged) / p.spans
     h.use, h.low[:], h.high[:], h.reach[:] = use, p.low, p.high, p.reach
-    h.margins[:] = c.barrier.margins[OWN]
     h.weights[0], h.weights[1] = EXCESS_WEIGHT, 0.0
     if use == FILTER:
-        h.margins[:] = c.barrier.margins[PROPOSED]
         h.weights[0] = FILTER_EXCESS_WEIGHT * p.filter_unit[0]
         h.weights[1] = p.filter_unit[0] / (1.0 / PROPOSAL_WEIGHT + s.overruled[0] / OVERRULED_MOVE)
         h.reach[c.inputs :] *= 1.0 - BRAKING_RESERVE
         h.low += p.reserve
         h.high -= p.reserve
         h.low[-1] = p.proposal_decay[0]
-    h.margins *= 1.0 + math.sqrt(apart @ apart)
-    h.margins += np.maximum(c.barrier.signs * s.health.hidden[c.barrier.outputs], 0.0)
+    barrier.pose(c, s, 1.0 + math.sqrt(apart @ apart))
     old = s.plan.copy()
     for i in range(p.size):
         k, j = p.knots[i] + 1, p.owners[i]
@@ -102,14 +98,36 @@ def pose(c: Constants, s: State, use: int) -> None:
         last = s.estimate.history[c.now - 1, c.outputs + j]
         last = min(max(last, c.actuators.low[j]), c.actuators.high[j])
         h.low[i], h.high[i] = min(h.low[i], last), max(h.high[i], last)
+        if s.limits.narrowed == 1:
+            _narrow(c, s, i, last)
     confine(c, s, s.plan)
     if p.spare:
-        for knot in range(p.knot_count):
-            for j in range(c.inputs):
-                logged[j] = s.plan[knot * c.inputs + j]
-            _to_the_log(c, s, logged)
-            for j in range(c.inputs):
-                h.anchor[knot * c.inputs + j] = logged[j]
+        _anchor(c, s)
+
+
+def _narrow(c: Constants, s: State, i: int, last: float) -> None:
+    """Bring variable i to its input's tighter range, as soon as the actuator's rate allows."""
+    h, j = s.search, c.planner.owners[i]
+    low = (s.limits.inputs[0, j] - c.mean[c.outputs + j]) / c.scale[c.outputs + j]
+    high = (s.limits.inputs[1, j] - c.mean[c.outputs + j]) / c.scale[c.outputs + j]
+    if last < low or last > high:
+        h.reach[i] = HUGE
+    way = c.actuators.rate[j] * (c.planner.knots[i] + 1)
+    low, high = min(low, last + way), max(high, last - way)
+    h.low[i], h.high[i] = min(max(h.low[i], low), high), min(max(h.high[i], low), high)
+
+
+def _anchor(c: Constants, s: State) -> None:
+    """ū. An input that is narrowed may have left no freedom, so then nothing pulls."""
+    p, inputs = c.planner, np.zeros(c.inputs)
+    for knot in range(p.knot_count):
+        for j in range(c.inputs):
+            inputs[j] = s.plan[knot * c.inputs + j]
+        if s.limits.narrowed == 0 and not p.prefers:
+            _to_the_log(c, s, inputs)
+        for j in range(c.inputs):
+            pulled = s.limits.narrowed == 0 and p.preferred[j] < FAR
+            s.search.anchor[knot * c.inputs + j] = p.preferred[j] if pulled else inputs[j]
 
 
 def _before(c: Constants, s: State, plan: Floats, i: int) -> float:
@@ -153,7 +171,11 @@ def _cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> fl
     if s.search.use != FILTER:
         total += _goal_cost(c, s, plan, derive, curve)
     s.search.excess[0] = 0.0
-    return total + _barrier_cost(c, s, plan, derive, curve) + _terminal_cost(c, s, derive, curve)
+    return (
+        total
+        + barrier.along_the_path(c, s, plan, derive, curve)
+        + _terminal_cost(c, s, derive, curve)
+    )
 
 
 def _input_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
@@ -175,8 +197,7 @@ def _input_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool)
         q.gradient[: p.size - c.inputs] -= pulls[c.inputs :]
         q.gradient[: c.inputs] += h.weights[1] * apart
         q.gradient[-1] = price * haste
-        first = len(c.barrier.check_steps) + len(c.barrier.outputs)
-        q.softness[: len(c.barrier.check_steps) + len(c.barrier.outputs)] = 1.0 / h.weights[0]
+        first = len(c.barrier.row_sides)
         for i in range(p.size + 1):
             q.lower[first + i], q.upper[first + i] = h.low[i] - plan[i], h.high[i] - plan[i]
         for i in range(p.size):
@@ -216,54 +237,8 @@ def _goal_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) 
     return total
 
 
-def _gain_margin(c: Constants, s: State, plan: Floats, check: int, derive: bool) -> float:
-    """κ Σⱼ |effect of input j| at a checkpoint, with the corner rounded.
-
-    An effect counts from the newest input that has shown in this output.
-    """
-    h, side, total = s.search, c.barrier.check_sides[check], 0.0
-    corner = ROUNDING * h.margins[side] + 1e-9
-    for j in range(c.inputs):
-        shown, effect = s.estimate.history[c.barrier.shown_rows[side], c.outputs + j], 0.0
-        for knot in range(c.planner.knot_count):
-            effect += h.effects[check, knot * c.inputs + j] * (plan[knot * c.inputs + j] - shown)
-        size = math.sqrt(effect**2 + corner**2)
-        total += size - corner
-        if derive:
-            for knot in range(c.planner.knot_count):
-                i = knot * c.inputs + j
-                h.program.columns[i, check] += h.effects[check, i] * effect / size
-    return total
-
-
-def _barrier_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
-    q, h, b, decay = s.search.program, s.search, c.barrier, plan[-1]
-    kept = np.zeros(c.planner.steps + 1)
-    kept[0] = 1.0
-    for k in range(c.planner.steps):
-        kept[k + 1] = kept[k] * (1.0 - decay)
-    rooms = np.maximum(b.bounds - h.margins - b.signs * s.path[c.now, b.outputs], 0.0)
-    total = 0.0
-    for i in range(len(b.check_steps)):
-        k, side = b.check_steps[i], b.check_sides[i]
-        value = b.signs[side] * s.path[c.now + k, b.outputs[side]]
-        margin = b.check_shares[i] * h.margins[side]
-        excess = value + kept[k] * rooms[side] + margin - b.bounds[side]
-        if curve or (derive and b.check_cautions[i] > 0.0):
-            q.columns[:, i] = b.signs[side] * h.slopes[c.now + k, b.outputs[side]]
-            h.effects[i] = b.check_cautions[i] * h.slopes[c.now + k, b.outputs[side]]
-        if b.check_cautions[i] > 0.0:
-            excess += _gain_margin(c, s, plan, i, derive)
-        total += max(excess, 0.0) ** 2
-        h.excess[0] = max(h.excess[0], excess)
-        if derive:
-            q.columns[-1, i] = -k * kept[k - 1] * rooms[side]
-            q.upper[i] = -excess
-    return 0.5 * h.weights[0] * total
-
-
 def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
-    p, q, b, h = c.planner, s.search.program, c.barrier, s.search
+    p, q, h = c.planner, s.search.program, s.search
     end = c.now + p.steps
     rows = end - p.terminal_lags
     motion = s.path[rows, p.terminal_signals] - s.path[rows - 1, p.terminal_signals]
@@ -272,31 +247,23 @@ def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
     counted[len(motion) :] = 0.0 if h.use == FILTER else 1.0
     residual = counted * (motion @ s.terminal[: len(motion)] + error @ s.terminal[len(motion) :])
     total = 0.5 * (residual @ residual)
+    if curve:
+        h.motion_slopes[:] = (
+            h.slopes[rows, p.terminal_signals] - h.slopes[rows - 1, p.terminal_signals]
+        )
     if derive:
-        motion_slopes = h.slopes[rows, p.terminal_signals] - h.slopes[rows - 1, p.terminal_signals]
         pull = s.terminal @ residual
-        q.gradient += pull[: len(motion)] @ motion_slopes
+        q.gradient += pull[: len(motion)] @ h.motion_slopes
         q.gradient += pull[len(motion) :] @ h.slopes[end, c.tracked]
     if curve:
         for i in range(len(residual)):
             h.ends[i] = counted[i] * (
-                s.terminal[: len(motion), i] @ motion_slopes
+                s.terminal[: len(motion), i] @ h.motion_slopes
                 + s.terminal[len(motion) :, i] @ h.slopes[end, c.tracked]
             )
         for j in range(p.size):
             q.hessian[j] += h.ends[:, j] @ h.ends
-    for side in range(len(b.outputs)):
-        output, row = b.outputs[side], len(b.check_steps) + side
-        rest = s.path[end, output] + s.stop[output] @ motion
-        excess = b.signs[side] * rest + h.margins[side] - b.bounds[side]
-        total += 0.5 * h.weights[0] * max(excess, 0.0) ** 2
-        h.excess[0] = max(h.excess[0], excess)
-        if curve:
-            slope = h.slopes[end, output] + s.stop[output] @ motion_slopes
-            q.columns[:, row] = b.signs[side] * slope
-        if derive:
-            q.upper[row] = -excess
-    return total
+    return total + barrier.at_the_rest(c, s, motion, derive, curve)
 
 
 def improve(c: Constants, s: State, start: float) -> None:
@@ -308,8 +275,8 @@ def improve(c: Constants, s: State, start: float) -> None:
     quadratic.solve(q)
     s.cost[:], s.binding[0], h.excess[1] = start, 0, 0.0
     for i in range(q.used):
-        if q.slots[i] < len(c.barrier.check_steps) + len(c.barrier.outputs):
-            s.binding[0], h.excess[1] = 1, max(h.excess[1], q.forces[i] / h.weights[0])
+        if q.slots[i] < len(c.barrier.row_sides):
+            s.binding[0], h.excess[1] = 1, max(h.excess[1], q.forces[i] * q.softness[q.slots[i]])
     small = q.step @ q.step < _SMALL_STEP**2
     for attempt in range(_HALVINGS + 1):
         trial = s.plan.copy()
@@ -334,12 +301,3 @@ def solve(c: Constants, s: State, start: float) -> None:
         improve(c, s, start)
         if s.search.excess[0] <= s.search.excess[1] + AGREEMENT or not s.cost[1] < start:
             return
-
-
-def at_risk(c: Constants, s: State) -> bool:
-    """Whether the path violates a limit itself, now or at any step ahead."""
-    b, worst = c.barrier, -FAR
-    for side in range(len(b.outputs)):
-        farthest = (b.signs[side] * s.path[c.now :, b.outputs[side]]).max()
-        worst = max(worst, farthest - b.bounds[side])
-    return worst > 0.0

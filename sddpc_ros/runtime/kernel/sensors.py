@@ -35,6 +35,7 @@ def start(c: Constants, s: State) -> None:
     h.usual[:], h.frozen_mean[:], h.frozen_at[:], h.recent[:], h.peak[:] = 0.0, 0.0, 0.0, 0.0, 0.0
     h.last[:], h.finest[:] = FAR, FAR
     h.same[:], h.growing[:] = 0, 0
+    h.ahead[:], h.pushed[:] = 0.0, 0.0
     h.age = 0
 
 
@@ -65,9 +66,10 @@ def watch(c: Constants, s: State) -> None:
     if h.age < c.sensors.memory[0]:
         h.age += 1
     for i in range(c.outputs):
-        _count_repeats(c, s, i)
-        _follow(c, s, i, residuals[i])
-        _test_motion(c, s, i, residuals[i])
+        if c.periods[i] == 1:
+            _count_repeats(c, s, i)
+            _follow(c, s, i, residuals[i])
+            _test_motion(c, s, i, residuals[i])
 
 
 def _count_repeats(c: Constants, s: State, i: int) -> None:
@@ -105,7 +107,8 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
     elif growing:
         h.growing[i] += 1
     free_run = h.readings[-1, i] - h.ahead[i]
-    endangered = free_run < c.bounds[0, i] if departure > 0.0 else free_run > c.bounds[1, i]
+    side = i if departure > 0.0 else c.outputs + i
+    endangered = c.barrier.signs[side] * free_run > s.limits.wanted[side]
     endangered = endangered and t.telling[i] > 0.0
     if h.growing[i] >= FAULT_SAMPLES and (endangered or size > 2.0 * t.fault[i]):
         h.faults[i] = DETACHED if h.faults[i] == 0 else h.faults[i]

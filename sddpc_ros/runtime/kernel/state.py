@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.design.tuning import TREND_SAMPLES
 from sddpc_ros.runtime.kernel.constants import Constants
 
 TRACK, STOP, FILTER = 0, 1, 2
@@ -24,6 +25,14 @@ class Port:
     reference: Floats
     """One row for each coming sample."""
     reference_rows: Ints
+    forecast: Floats
+    forecast_rows: Ints
+    pause: Ints
+    manual: Floats
+    """NaN for an input that is not the operator's. The last four hold for one step."""
+    limits: Floats
+    """Rows: tighter lower and upper limits of the outputs and inputs; NaN for none."""
+    pace: Floats
     options: Ints
     """Whether the correction and the safety filter are on."""
     distance: Floats
@@ -99,8 +108,30 @@ class Drift:
     """For each output, the recent mean of −e g."""
     quiet: Floats
     """S: the variance of each innovation while the inputs rest."""
+    raised: Ints
     waiting: int = 0
-    raised: int = 0
+
+
+@dataclass
+class LiveLimits:
+    """The sides of `Barrier`, and the inputs' ranges, as they have been tightened."""
+
+    wanted: Floats
+    imposed: Floats
+    margins: Floats
+    targets: Floats
+    """Rows: the range to which references are clipped."""
+    inputs: Floats
+    """Rows, in the user's units. An operator's input has a range of one value."""
+    narrowed: int = 0
+
+
+@dataclass
+class References:
+    last: Floats
+    changes: Floats
+    """From sample to sample, oldest first."""
+    paced: Floats
 
 
 @dataclass
@@ -137,10 +168,13 @@ class Search:
     """The derivatives of the path by the variables."""
     ends: Floats
     """Those of the terminal residuals."""
+    motion_slopes: Floats
+    """Those of the last change of the state."""
     effects: Floats
     """Those of the checkpoints, times their κ."""
+    bounds: Floats
     margins: Floats
-    """For each side, as they hold in this sample."""
+    """With `bounds`, for each side, as they hold in this sample."""
     low: Floats
     high: Floats
     reach: Floats
@@ -164,6 +198,8 @@ class State:
     estimate: Estimate
     health: Health
     drift: Drift
+    limits: LiveLimits
+    references: References
     search: Search
     stop: Floats
     terminal: Floats
@@ -186,20 +222,25 @@ class State:
     """The cost of the plan before and after the last Newton step."""
     held: Floats
     """The tracked outputs at which a stop ends."""
+    distances: Floats
+    """How far each signal lies outside the data, as a share of its span."""
     lately: Floats
     """A running mean of the inputs."""
     overruled: Floats
     """By how far the safety filter has lately had to change proposals."""
+    unchanged: Ints
+    """The samples for which each input has had its last value."""
     binding: Ints
     """Whether a limit shaped the last plan."""
     status: int = 0
     stopping: int = 0
+    paused: int = 0
 
 
 def new_state(c: Constants) -> State:
     outputs, inputs, signals = c.outputs, c.inputs, len(c.mean)
     entries, steps, variables = len(c.filter.sources), c.planner.steps, c.planner.size + 1
-    sides, ends = len(c.barrier.outputs), c.terminal.root.shape[1]
+    sides, ends = len(c.barrier.kinds), c.terminal.root.shape[1]
     rows = len(c.barrier.check_steps) + sides + 2 * variables - 1
     return State(
         port=Port(
@@ -209,6 +250,12 @@ def new_state(c: Constants) -> State:
             proposal=np.zeros(inputs),
             reference=np.zeros((steps, len(c.tracked))),
             reference_rows=np.ones(1, np.int64),
+            forecast=np.zeros((steps, signals - outputs - inputs)),
+            forecast_rows=np.zeros(1, np.int64),
+            pause=np.zeros(1, np.int64),
+            manual=np.full(inputs, np.nan),
+            limits=np.full((2, outputs + inputs), np.nan),
+            pace=np.ones(1),
             options=np.ones(2, np.int64),
             distance=np.zeros(1),
         ),
@@ -231,12 +278,27 @@ def new_state(c: Constants) -> State:
             errors=np.zeros((outputs, inputs)),
             answered=np.zeros(outputs),
             quiet=np.zeros(outputs),
+            raised=np.zeros(1, np.int64),
+        ),
+        limits=LiveLimits(
+            wanted=np.zeros(sides),
+            imposed=np.zeros(sides),
+            margins=np.zeros((2, sides)),
+            targets=np.zeros((2, len(c.tracked))),
+            inputs=np.zeros((2, inputs)),
+        ),
+        references=References(
+            last=np.zeros(len(c.tracked)),
+            changes=np.zeros((TREND_SAMPLES, len(c.tracked))),
+            paced=np.zeros(len(c.tracked)),
         ),
         search=Search(
             program=_program(variables, rows),
             slopes=np.zeros((c.now + steps + 1, signals, variables)),
             ends=np.zeros((ends, variables)),
             effects=np.zeros((len(c.barrier.check_steps), variables)),
+            motion_slopes=np.zeros((len(c.planner.terminal_lags), variables)),
+            bounds=np.zeros(sides),
             margins=np.zeros(sides),
             low=np.zeros(variables),
             high=np.zeros(variables),
@@ -258,8 +320,10 @@ def new_state(c: Constants) -> State:
         twin_plan=np.zeros(variables),
         cost=np.zeros(2),
         held=np.zeros(len(c.tracked)),
+        distances=np.zeros(signals),
         lately=np.zeros(inputs),
         overruled=np.zeros(1),
+        unchanged=np.zeros(inputs, np.int64),
         binding=np.zeros(1, np.int64),
     )
 

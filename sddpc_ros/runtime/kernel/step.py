@@ -5,7 +5,18 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.tuning import FORGETTING, OUTSIDE, UNCHANGED
-from sddpc_ros.runtime.kernel import drift, dynamics, estimator, planner, policy, sensors
+from sddpc_ros.runtime.kernel import (
+    actuators,
+    barrier,
+    drift,
+    dynamics,
+    estimator,
+    levels,
+    planner,
+    policy,
+    references,
+    sensors,
+)
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.estimator import IMPLAUSIBLE
 from sddpc_ros.runtime.kernel.state import FILTER, STOP, TRACK, State
@@ -45,6 +56,8 @@ def _screen(c: Constants, s: State, signals: Floats) -> bool:
         elif not sensors.check_range(c, s, i, signals[i]):
             signals[i] = FAR if i < c.outputs else s.estimate.history[c.now, i]
             good = good and i < c.outputs
+        elif c.wraps and i < c.outputs:
+            signals[i] = dynamics.nearest_turn(c, i, signals[i], 0.0)
     return good
 
 
@@ -59,6 +72,7 @@ def reset(c: Constants, s: State) -> int:
     s.estimate.history[:] = 0.0
     s.health.faults[:], s.health.lacking[:] = 0, 0.0
     planner.start(c, s)
+    barrier.start(c, s)
     signals = np.zeros(len(c.mean))
     _read_port(c, s, signals)
     for i in range(c.outputs, c.outputs + c.inputs):
@@ -71,6 +85,7 @@ def reset(c: Constants, s: State) -> int:
         if not abs(s.port.disturbances[i]) < FAR:
             s.port.disturbances[i] = c.mean[c.outputs + c.inputs + i]
             s.estimate.primed = _BUT_FOR_DISTURBANCES if s.estimate.primed > 0 else 0
+    s.unchanged[:] = c.levels.dwells
     s.status = 0
     return 0
 
@@ -79,13 +94,14 @@ def _rest(c: Constants, s: State, signals: Floats) -> None:
     s.estimate.primed = 1
     for i in range(c.outputs):
         if not abs(signals[i]) < IMPLAUSIBLE:
-            signals[i], s.estimate.primed = 0.0, 0
+            signals[i] = 0.0
+            s.estimate.primed = 0 if c.periods[i] == 1 else s.estimate.primed
     estimator.settle(c, s, signals)
     sensors.start(c, s)
     drift.start(c, s)
     dynamics.schedule(c, s)
     s.plan[:-1], s.plan[-1] = signals[c.outputs + c.planner.owners], c.planner.low[-1]
-    s.target[:] = np.clip(signals[c.tracked], c.planner.target_low, c.planner.target_high)
+    references.start(c, s)
     s.twin_plan[:], s.lately[:] = s.plan, signals[c.outputs : c.outputs + c.inputs]
     s.search.anchor[:], s.search.wanted[:] = s.plan, 0.0
     s.overruled[0], s.stopping, s.binding[0] = 0.0, 0, 0
@@ -101,7 +117,14 @@ def observe(c: Constants, s: State) -> int:
         resting[: c.outputs] = s.estimate.mean[: c.outputs]
         resting[c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
         _rest(c, s, resting)
+    if c.levels.used:
+        _count_unchanged(c, s, signals[c.outputs : c.outputs + c.inputs])
     estimator.pass_sample(c, s, signals[c.outputs : c.outputs + c.inputs])
+    if c.wraps:
+        estimator.recentre(c, s)
+        for i in range(c.outputs):
+            if abs(signals[i]) < FAR:
+                signals[i] = dynamics.nearest_turn(c, i, signals[i], s.estimate.mean[i])
     s.lately += (signals[c.outputs : c.outputs + c.inputs] - s.lately) * (
         2.0 / (c.planner.steps + 1)
     )
@@ -112,37 +135,53 @@ def observe(c: Constants, s: State) -> int:
         believed = s.estimate.primed == 1
     sensors.watch(c, s)
     estimator.fill_path(c, s)
-    s.path[c.now + 1 :, c.outputs + c.inputs :] = signals[c.outputs + c.inputs :]
+    good = _read_forecast(c, s) and good
+    barrier.update(c, s)
+    actuators.update(c, s)
+    s.paused, s.port.pause[0] = s.port.pause[0], 0
     if len(c.terminal.gates) > 1:
         dynamics.schedule(c, s)
     signals[: c.outputs] = s.estimate.mean[: c.outputs]
     beyond = np.maximum(c.covered[0] - signals, signals - c.covered[1])
-    s.port.distance[0] = max((beyond / (c.covered[1] - c.covered[0])).max(), 0.0)
+    s.distances[:] = beyond / (c.covered[1] - c.covered[0])
+    s.port.distance[0] = max(s.distances.max(), 0.0)
     s.status = _OUTSIDE_DATA if s.port.distance[0] > OUTSIDE else 0
     if drift.watch(c, s):
         s.status |= _DRIFT
-    if not (_read_reference(c, s) and good and believed):
+    if not ((references.read(c, s) or s.paused == 1) and good and believed):
         s.status |= _BAD_MEASUREMENT
     if sensors.failed(c, s):
         s.status |= _SENSOR_FAULT
     return s.status
 
 
-def _read_reference(c: Constants, s: State) -> bool:
-    """The last row holds. In place of a value that is not finite, the one before it holds."""
-    p, good = c.planner, True
-    for i in range(len(c.tracked)):
-        value, output = s.target[0, i], c.tracked[i]
-        for k in range(p.steps):
-            if k < s.port.reference_rows[0]:
-                given = s.port.reference[k, i]
-                if abs(given) < FAR:
-                    standard = (given - c.mean[output]) / c.scale[output]
-                    value = min(max(standard, p.target_low[i]), p.target_high[i])
-                else:
-                    good = False
-            s.target[k, i] = value
+def _count_unchanged(c: Constants, s: State, applied: Floats) -> None:
+    for j in range(c.inputs):
+        if abs(applied[j] - s.estimate.history[c.now - 1, c.outputs + j]) > _RECOGNISED:
+            s.unchanged[j] = 1
+        elif s.unchanged[j] < c.levels.dwells[j]:
+            s.unchanged[j] += 1
+
+
+def _read_forecast(c: Constants, s: State) -> bool:
+    """The last row holds, and so does the one before a value that cannot be true."""
+    good = True
+    for i in range(c.outputs + c.inputs, len(c.mean)):
+        for k in range(c.planner.steps):
+            value = s.path[c.now + k, i]
+            if k < s.port.forecast_rows[0]:
+                given = (s.port.forecast[k, i - c.outputs - c.inputs] - c.mean[i]) / c.scale[i]
+                usable = c.valid[0, i] < given and given < c.valid[1, i]
+                value, good = given if usable else value, good and usable
+            s.path[c.now + k + 1, i] = value
+    s.port.forecast_rows[0] = 0
     return good
+
+
+def _solve(c: Constants, s: State, start: float) -> None:
+    planner.solve(c, s, start)
+    if c.levels.used:
+        levels.choose(c, s)
 
 
 def _track(c: Constants, s: State, use: int) -> None:
@@ -159,26 +198,26 @@ def _track(c: Constants, s: State, use: int) -> None:
     if offered < start:
         s.plan[:] = learned
         start = planner.cost(c, s, s.plan, derive=True)
-    planner.solve(c, s, start)
+    _solve(c, s, start)
 
 
 def _stop(c: Constants, s: State) -> None:
     """Come to the rest that is nearest when the stop begins, and hold it."""
-    p = c.planner
     if s.stopping == 0:
         s.search.wanted[:] = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs]
         before = s.plan.copy()
         _filter(c, s)
-        s.held[:] = np.clip(s.path[-1, c.tracked], p.target_low, p.target_high)
+        s.held[:] = s.path[-1, c.tracked]
         s.plan[:] = before
-    s.target[:] = s.held
+    references.hold(c, s)
     _track(c, s, STOP)
+    s.stopping = 1
 
 
 def _filter(c: Constants, s: State) -> None:
     """Solve for the input nearest to `search.wanted` after which the plant can come to rest."""
     planner.pose(c, s, FILTER)
-    planner.solve(c, s, planner.cost(c, s, s.plan, derive=True))
+    _solve(c, s, planner.cost(c, s, s.plan, derive=True))
 
 
 def _filtered(c: Constants, s: State) -> bool:
@@ -186,20 +225,31 @@ def _filtered(c: Constants, s: State) -> bool:
     proposal."""
     p, h = c.planner, s.search
     proposed = s.port.proposal.copy()
-    _confine(c, s, proposed)
+    actuators.confine(c, s, proposed, narrowed=True)
     proposed -= c.mean[c.outputs : c.outputs + c.inputs]
     proposed /= c.scale[c.outputs : c.outputs + c.inputs]
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
     h.wanted[:] = np.clip(proposed, p.low[: c.inputs], p.high[: c.inputs])
     h.wanted[:] = np.clip(h.wanted, last - p.proposal_moves, last + p.proposal_moves)
+    for j in range(c.inputs):
+        if s.limits.inputs[0, j] == s.limits.inputs[1, j]:
+            h.wanted[j] = proposed[j]
     _filter(c, s)
     changed = abs(s.plan[: c.inputs] - h.wanted).max()
     s.overruled[0] = max(s.overruled[0], changed) if s.binding[0] else FORGETTING * s.overruled[0]
     return changed < UNCHANGED and abs(h.wanted - proposed).max() < _RECOGNISED and not s.binding[0]
 
 
+def _pause(c: Constants, s: State) -> int:
+    _stop(c, s)
+    s.twin_plan[:] = s.plan
+    return _release_plan(c, s, 0)
+
+
 def decide(c: Constants, s: State) -> int:
     """The controller's own input. Without the correction, it is the policy's, as a proposal."""
+    if s.paused == 1:
+        return _pause(c, s)
     if s.port.options[CORRECTION] == 1:
         _track(c, s, TRACK)
         s.twin_plan[:], s.stopping = s.plan, 0
@@ -208,23 +258,24 @@ def decide(c: Constants, s: State) -> int:
     policy.features(c, s, corrected=False)
     policy.evaluate(c, s, learned)
     to_user(c, s, learned[: c.inputs], s.port.proposal)
-    _confine(c, s, s.port.proposal)
+    actuators.confine(c, s, s.port.proposal, narrowed=True)
     return decide_on_proposal(c, s)
 
 
 def decide_on_proposal(c: Constants, s: State) -> int:
     """Filter the port's proposal. If it is not finite, stop."""
+    if s.paused == 1:
+        return _pause(c, s)
     if not abs(s.port.proposal).sum() < FAR:
         _stop(c, s)
-        s.stopping = 1
         return _release_plan(c, s, _GUARDED)
     s.stopping, flags = 0, 0
     if s.port.options[GUARD] == 1:
         if not _filtered(c, s):
             return _release_plan(c, s, _GUARDED)
-        flags = _LIMIT_AT_RISK if planner.at_risk(c, s) else 0
+        flags = _LIMIT_AT_RISK if barrier.at_risk(c, s) else 0
     result = s.port.proposal.copy()
-    _confine(c, s, result)
+    actuators.confine(c, s, result, narrowed=True)
     if (abs(result - s.port.proposal) / c.scale[c.outputs : c.outputs + c.inputs]).sum() > 1e-6:
         flags |= _GUARDED
     return _release(c, s, result, flags)
@@ -236,6 +287,8 @@ def decide_as_gate(c: Constants, s: State) -> int:
     It solves the same problem, so it needs none of the larger margins of a proposal. The gate
     plans whatever the proposal is, to stay in step with a sender that plans at every sample.
     """
+    if s.paused == 1:
+        return _pause(c, s)
     offered, fallback, stopping = s.port.proposal.copy(), s.plan.copy(), s.stopping
     s.plan[:] = s.twin_plan
     status = decide(c, s)
@@ -246,16 +299,10 @@ def decide_as_gate(c: Constants, s: State) -> int:
     return decide_on_proposal(c, s)
 
 
-def _confine(c: Constants, s: State, inputs: Floats) -> None:
-    """In the user's units, so that no rounding follows."""
-    a = c.user
-    inputs[:] = np.clip(np.clip(inputs, s.last - a.rate, s.last + a.rate), a.low, a.high)
-
-
 def _release_plan(c: Constants, s: State, flags: int) -> int:
     result = np.zeros(c.inputs)
     to_user(c, s, s.plan[: c.inputs], result)
-    return _release(c, s, result, flags | _LIMIT_AT_RISK if planner.at_risk(c, s) else flags)
+    return _release(c, s, result, flags | _LIMIT_AT_RISK if barrier.at_risk(c, s) else flags)
 
 
 def _release(c: Constants, s: State, result: Floats, flags: int) -> int:
@@ -267,7 +314,7 @@ def _release(c: Constants, s: State, result: Floats, flags: int) -> int:
     if sensors.failed(c, s):
         for j in range(c.inputs):
             result[j] = c.safe[j] if c.safe[j] < FAR else s.last[j]
-    _confine(c, s, result)
+    actuators.confine(c, s, result, narrowed=not sensors.failed(c, s))
     s.port.applied[:], s.sent[:] = result, result
     s.estimate.history[c.now, c.outputs : c.outputs + c.inputs] = (
         result - c.mean[c.outputs : c.outputs + c.inputs]

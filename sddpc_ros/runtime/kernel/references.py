@@ -1,0 +1,72 @@
+"""From the port's references to the targets of the steps ahead."""
+
+import math
+
+import numpy as np
+
+from sddpc_ros.design.limits import FAR
+from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.dynamics import nearest_turn
+from sddpc_ros.runtime.kernel.state import State
+
+
+def start(c: Constants, s: State) -> None:
+    r = s.references
+    r.last[:] = s.estimate.mean[c.tracked]
+    r.paced[:], r.changes[:] = r.last, 0.0
+    s.target[:] = r.last
+
+
+def _trend(s: State, i: int) -> float:
+    """The slope at which a reference goes on: the least of its last changes, as far as they agree.
+
+    It is zero for a step and for noise.
+    """
+    r = s.references
+    most, least = r.changes[:, i].max(), -(-r.changes[:, i]).max()
+    if least > 0.0:
+        return least * (least / most)
+    return most * (most / least) if most < 0.0 else 0.0
+
+
+def read(c: Constants, s: State) -> bool:
+    """Return whether all are finite. In place of one that is not, the one before it holds.
+
+    After the last row, a preview holds, and a single row goes on at its trend. A pace below 1 lets
+    the targets follow through a first-order lag: the reference trajectory of Richalet (1978).
+    """
+    r, rows, good = s.references, s.port.reference_rows[0], True
+    pace = c.planner.pace[0] * s.port.pace[0] + 1e-9
+    lag = c.planner.response[0] * math.sqrt(max(1.0 - pace**2, 0.0)) / pace
+    for i in range(len(c.tracked)):
+        output = c.tracked[i]
+        first = (s.port.reference[0, i] - c.mean[output]) / c.scale[output]
+        if rows < 1 or not abs(first) < FAR:
+            first, good = r.last[i], good and rows < 1
+        r.changes[:-1, i] = r.changes[1:, i]
+        r.changes[-1, i] = nearest_turn(c, output, first - r.last[i], 0.0)
+        value = nearest_turn(c, output, first, s.estimate.mean[output])
+        slope = _trend(s, i) if rows == 1 else 0.0
+        r.last[i], paced = value, nearest_turn(c, output, r.paced[i], s.estimate.mean[output])
+        value += lag * slope
+        for k in range(c.planner.steps):
+            value += slope
+            if k > 0 and k < rows:
+                given = (s.port.reference[k, i] - c.mean[output]) / c.scale[output]
+                if abs(given) < FAR:
+                    value = nearest_turn(c, output, given, value)
+                else:
+                    good = False
+            inside = min(max(value, s.limits.targets[0, i]), s.limits.targets[1, i])
+            paced = inside + (paced - inside) * (lag / (1.0 + lag)) if lag > 0.0 else inside
+            s.target[k, i] = paced
+        r.paced[i] = s.target[0, i]
+    return good
+
+
+def hold(c: Constants, s: State) -> None:
+    """Make the rest of a stop the target, and the place from which a slow pace will resume."""
+    for i in range(len(c.tracked)):
+        s.held[i] = nearest_turn(c, c.tracked[i], s.held[i], s.estimate.mean[c.tracked[i]])
+    s.references.paced[:] = np.clip(s.held, s.limits.targets[0], s.limits.targets[1])
+    s.target[:] = s.references.paced
