@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.design.tuning import RESONANT_DAMPING
 from sddpc_ros.model.narx import Model
 
 
@@ -37,6 +40,8 @@ class Plausible:
     span: the square of its change within the log, in the straightest candidate."""
     lags: Floats
     """The longest further lag of each input, in samples."""
+    periods: Floats
+    """The longest period of a resonance behind each input, in samples; 0 for none."""
     dead_bands: Floats
     """The widest backlash of each input, from its middle to either side."""
     residuals: Floats
@@ -48,3 +53,14 @@ class Plausible:
     """For each output, g in: variance of the residual ∝ 1 + g × activity."""
     changes: Floats
     """At each of those samples, the steps of the measured disturbances."""
+
+
+def resonance(periods: Floats) -> Floats:
+    """Rows b₀, b₁, a₁, a₂ of (b₀ + b₁ q⁻¹) / (1 − a₁ q⁻¹ − a₂ q⁻²), a resonance of gain 1.
+
+    A period of 0 gives no filter.
+    """
+    angle, present = 2 * np.pi / np.maximum(periods, 2.0), periods > 0
+    radius = np.exp(-RESONANT_DAMPING * angle) * present
+    first, second = 2 * radius * np.cos(angle), -(radius**2)
+    return np.array([1.0 * ~present, (1 - first - second) * present, first, second])

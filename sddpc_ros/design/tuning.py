@@ -28,6 +28,8 @@ FEEDBACK_SAMPLES = 3
 """Beyond twice the dead time, feedback has acted on a wrong gain. Until then, a margin must."""
 ROUNDING = 0.1
 """Of the margin. An effect this small needs none of its own, so noise at rest costs nothing."""
+MOVE_RESERVE = 0.3
+"""Of the largest move, after the first. A plan that brakes at full rate can correct no error."""
 BARELY = 0.2
 """No limit is imposed on a step whose response is below this share of the next two steps'."""
 SHORTEST_HORIZON, LONGEST_HORIZON = 10, 80
@@ -55,7 +57,7 @@ FORGETTING = 0.85
 UNCHANGED = 0.02
 """A solution this near to the proposal is the proposal."""
 BRAKING_RESERVE = 0.15
-"""Of the inputs' range and moves. The fallback plan leaves it for what the model misjudged."""
+"""Of the inputs' range. The fallback plan leaves it for what the model misjudged."""
 
 # Staying where the log has been
 INPUT_REACH = 1.0
@@ -127,6 +129,8 @@ MOST_BEND = 1.8
 """The most by which an input is taken to be stronger or weaker beyond the log than within it."""
 MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
+RESONANT_PERIODS, RESONANT_DAMPING = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0), 0.1
+"""In samples, tried in turn. A log of ramps shows a plant with such a mode as a plain gain."""
 LOGGED_SPREAD = 3.0
 """In standard deviations along the regressors' principal axes: curvature counts so far."""
 BLENDED = 3
@@ -138,7 +142,7 @@ WRONG_GAINS, WRONG_SAMPLES = (0.5, 0.7, 1.4, 2.0), (1, 3)
 """The changes that are tried. They lie beyond what margins are asked to cover."""
 
 # Calibration
-MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0)
+MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0, 160.0, 640.0)
 """Tried in turn. The right one differs between rigs over this whole span."""
 DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""

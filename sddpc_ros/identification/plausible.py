@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.design.plausible import Candidate, Plausible
+from sddpc_ros.design.plausible import Candidate, Plausible, resonance
 from sddpc_ros.design.tuning import (
     FINEST_SENSOR,
     LEAST_GAIN_CHANGE,
@@ -27,6 +27,7 @@ from sddpc_ros.design.tuning import (
     MOST_DEAD_BAND,
     MOST_GAIN_CHANGE,
     MOST_LAG,
+    RESONANT_PERIODS,
     RULED_OUT,
     WRONG_GAINS,
     WRONG_MODEL,
@@ -74,16 +75,17 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
     logged = [(each, len(each.signals) - depth) for each in data]
 
     def largest(change: Callable[[float, Floats], Floats], sizes: Floats) -> Floats:
+        """For each input, the last of its column of `sizes` before one is ruled out."""
         found = np.zeros(inputs)
-        for j, size in enumerate(sizes):
-            for share in _SHARES:
-                changed = _changed(data, outputs + j, partial(change, share * size))
-                if misfit(changed) > fitted + RULED_OUT:
+        for j in range(inputs):
+            for size in sizes[:, j]:
+                if misfit(_changed(data, outputs + j, partial(change, size))) > fitted + RULED_OUT:
                     break
-                found[j] = share * size
+                found[j] = size
         return found
 
-    most = np.full(inputs, np.log1p(MOST_GAIN_CHANGE))
+    each_input = np.ones(inputs)
+    most = np.outer(_SHARES, np.log1p(MOST_GAIN_CHANGE) * each_input)
     gains = np.exp([largest(lambda x, u: np.exp(x) * u, sign * most) for sign in (-1, 1)])
     least = 1 + LEAST_GAIN_CHANGE
     windows = [each.windows[-rows:] for each, rows in logged]
@@ -117,8 +119,9 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         ends=regressors.mean(axis=0) @ axes + np.array([-half, half]),
         gains=np.array([np.minimum(gains[0], 1 / least), np.maximum(gains[1], least)]),
         bends=np.minimum((strong / weak).min(axis=0) ** 2, MOST_BEND),
-        lags=largest(lagged, np.full(inputs, MOST_LAG)),
-        dead_bands=largest(with_backlash, MOST_DEAD_BAND * ranges),
+        lags=largest(lagged, np.outer(_SHARES, MOST_LAG * each_input)),
+        periods=largest(_resonant, np.outer(RESONANT_PERIODS, each_input)),
+        dead_bands=largest(with_backlash, np.outer(_SHARES, MOST_DEAD_BAND * ranges)),
         residuals=residuals,
         activity=activity,
         growth=_growth(residuals[0], activity),
@@ -166,6 +169,11 @@ def lagged(samples: float, values: Floats) -> Floats:
     """Through a first-order lag with this mean delay."""
     pole = samples / (1 + samples)
     return values[0] + lfilter([1 - pole], [1, -pole], values - values[0])
+
+
+def _resonant(period: float, values: Floats) -> Floats:
+    b, a = resonance(np.array(period)).reshape(2, 2)
+    return values[0] + lfilter(b, [1, *-a], values - values[0])
 
 
 def with_backlash(width: float, values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import DECAY_WEIGHT, EXCESS_WEIGHT, ROUNDING
+from sddpc_ros.design.tuning import DECAY_WEIGHT, EXCESS_WEIGHT, MOVE_RESERVE, ROUNDING
 from sddpc_ros.runtime.kernel.constants import INPUT_SUM, LIMIT, Constants
 from sddpc_ros.runtime.kernel.state import State
 
@@ -98,6 +98,7 @@ class Shooting:
         """Minimise this cost and each excess's penalty, within the inputs' range and moves."""
         p, slacks = self._planner, symbols("slack", len(excesses))
         free, closed = np.full(self.outputs.size + slacks.size, np.inf), np.zeros(self.outputs.size)
+        reach = p.reach * np.where(p.knots > 0, 1 - MOVE_RESERVE, 1.0)
         return Nlp(
             problem={
                 "x": _column(self.plan, self.outputs, slacks),
@@ -108,8 +109,8 @@ class Shooting:
             bounds={
                 "lbx": np.concatenate([p.low, -free]),
                 "ubx": np.concatenate([p.high, free]),
-                "lbg": np.concatenate([closed, np.full(slacks.size, -np.inf), -p.reach]),
-                "ubg": np.concatenate([closed, np.zeros(slacks.size), p.reach]),
+                "lbg": np.concatenate([closed, np.full(slacks.size, -np.inf), -reach]),
+                "ubg": np.concatenate([closed, np.zeros(slacks.size), reach]),
             },
         )
 

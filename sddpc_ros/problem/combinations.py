@@ -91,7 +91,8 @@ def _of_output(x: Output, problem: Problem) -> Faults:
 
 
 def _of_constraint(x: Constraint, problem: Problem) -> Faults:
-    signals = {each.name: each for each in (*problem.inputs, *problem.outputs)}
+    signals: dict[str, Input | Output] = {each.name: each for each in problem.inputs}
+    signals |= {each.name: each for each in problem.outputs}
     if unknown := [name for name in x.terms if name not in signals]:
         cure = f"{nearest(unknown[0], signals)} Choose from: {', '.join(signals)}."
         return [(True, "terms", f"has {unknown[0]!r}, which is no input or output.{cure}")]

@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.plausible import resonance
 from sddpc_ros.design.tuning import BLENDED, LEAST_GAIN_CHANGE, LOGGED_SPREAD
 from sddpc_ros.model.narx import Model
 from sddpc_ros.simulation.kernel import SLOW, Family, Plant
@@ -37,9 +38,9 @@ class Plants:
     """Each is the mean of some candidates, and starts at one of `rests`.
 
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
-    alone, so together they lie in the ellipsoid with those half axes. Beyond the logged inputs, the
-    gain changes again, on each side. Most plants lie at the ends of these changes, so that a
-    hundred runs meet the worst.
+    alone, so together they lie in the ellipsoid with those half axes. A quarter of the plants have
+    the whole lag instead, and a quarter a resonance: these cost the most stability, and a few runs
+    must meet them. Beyond the logged inputs, the gain changes again, on each side.
 
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
@@ -60,6 +61,11 @@ class Plants:
 
         shares = rng.standard_normal((count, inputs + 3))
         shares /= np.linalg.norm(shares, axis=1, keepdims=True)
+        kind = (np.arange(count) // 2 + 2) % 4
+        shares[kind == 0] = np.eye(inputs + 3)[inputs]
+        resonant = (kind == 1)[:, None] & (logged.periods > 0)
+        shares[resonant.any(axis=1)] = 0.0
+        periods = resonant * logged.periods * rng.uniform(0.5, 1.0, resonant.shape)
         widest = np.log(np.where(shares[:, :inputs] < 0, *logged.gains))
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
@@ -70,7 +76,7 @@ class Plants:
             "bends": logged.bends ** rng.uniform(-3, 3, (count, 2, inputs)).clip(-1, 1) - 1,
             "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands,
             "poles": lags / (1 + lags),
-            "resonance": np.zeros((count, 4, inputs)) + np.eye(4, 1),
+            "resonance": resonance(periods).swapaxes(0, 1),
             "rest": rests,
         }
         self._slow = gaussian_filter1d(logged.residuals, SLOW, axis=1, mode="wrap")

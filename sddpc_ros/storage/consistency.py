@@ -118,6 +118,7 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "gains": (d.plausible.gains, (2, m)),
         "bends": (d.plausible.bends, (m,)),
         "lags": (d.plausible.lags, (m,)),
+        "periods": (d.plausible.periods, (m,)),
         "dead_bands": (d.plausible.dead_bands, (m,)),
         "residuals": (d.plausible.residuals, (_rows(d.plausible.residuals), rows, p)),
         "activity": (d.plausible.activity, (rows,)),

@@ -105,7 +105,9 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
         place = weights.index(trial.setting.move_weight)
         return [around(trial, move_weight=x) for x in weights[max(place - 1, 0) : place + 2]]
 
-    first = [Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1]) for x in weights[::2]]
+    first = [
+        Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1]) for x in weights[1::2] or weights
+    ]
     best = best_of([(number, x) for number in range(len(drafts)) for x in first], fine=False)
     leaders = {each.draft: each for each in reversed(ranked())}
     finalists = [around(each) for each in (*leaders.values(), *ranked()[:2])]

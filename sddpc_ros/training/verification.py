@@ -154,8 +154,8 @@ def _statement(
 ) -> str:
     loads = "loads up to the declared size, " * any(each.load for each in problem.inputs)
     trial = (
-        f"{runs:,} random runs of {steps} samples, with references beyond the limits, pauses, {loads}"
-        "the held-out errors as disturbances, and hostile proposals in two runs of five"
+        f"{runs:,} random runs of {steps} samples, with references beyond the limits, pauses, "
+        f"{loads}the held-out errors as disturbances, and hostile proposals in two runs of five"
     )
     plants = "on plants that the log cannot rule out"
     if failed:

@@ -13,11 +13,11 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.tuning import (
     AGREEMENT,
-    BRAKING_RESERVE,
     DECAY_WEIGHT,
     EXCESS_WEIGHT,
     FILTER_EXCESS_WEIGHT,
     ITERATIONS,
+    MOVE_RESERVE,
     OVERRULED_MOVE,
     PROPOSAL_WEIGHT,
 )
@@ -75,11 +75,11 @@ def pose(c: Constants, s: State, use: int) -> None:
     _to_the_log(c, s, logged)
     apart = (s.lately - logged) / p.spans
     h.use, h.low[:], h.high[:], h.reach[:] = use, p.low, p.high, p.reach
+    h.reach[c.inputs :] *= 1.0 - MOVE_RESERVE
     h.weights[0], h.weights[1] = EXCESS_WEIGHT, 0.0
     if use == FILTER:
         h.weights[0] = FILTER_EXCESS_WEIGHT * p.filter_unit[0]
         h.weights[1] = p.filter_unit[0] / (1.0 / PROPOSAL_WEIGHT + s.overruled[0] / OVERRULED_MOVE)
-        h.reach[c.inputs :] *= 1.0 - BRAKING_RESERVE
         h.low += p.reserve
         h.high -= p.reserve
         h.low[-1] = p.proposal_decay[0]
