@@ -13,6 +13,8 @@ REST_WEIGHT = 4.0
 to rest within its horizon, where the bounds are known."""
 SPARE_WEIGHT = 0.05
 """Of the move weight: spare inputs return to a logged combination within some ten samples."""
+PREFERENCE = 0.25
+"""A preferred value pulls as if it were no further off than this, so that the goals come first."""
 ECONOMY = 0.01
 """The weight of an output to minimise: small, so that it takes only the freedom that is left."""
 UNTRACKED_WEIGHT = 0.01
@@ -109,7 +111,7 @@ SENSOR_MEMORY = 150.0
 """In samples, at least. A sensor that fails more slowly than this passes for a drifting load."""
 LEAD = 8.0
 """In samples. A growing departure is allowed for so far ahead, as the inputs act with a lag."""
-ORDINARY_LOAD, FAULT_LOAD = 0.08, 0.3
+ORDINARY_LOAD, FAULT_LOAD = 0.05, 0.3
 """As shares of an input's range, and of the output's span: an undeclared load that is believed
 without reserve, and one that is taken for a failed sensor if it could hide a violation."""
 LEAST_MOTION, LEAST_FRICTION = 0.05, 0.02

@@ -226,6 +226,7 @@ def _planner(problem: Problem, model: Model, design: Design) -> Planner:
     reserve = BRAKING_RESERVE * np.ptp(allowed.ends, axis=0)[owners] * (horizon.knots.ravel() > 0)
     return Planner(
         steps=horizon.steps,
+        first=min(int(cells.dead_times(model, inputs).max()) + 1, horizon.steps),
         size=size,
         knot_count=len(horizon.knots),
         spare=inputs > max(len(followed), not prefers),

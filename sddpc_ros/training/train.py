@@ -57,7 +57,7 @@ def train(
     a design, from states that a running loop has met. `notes` are kept among the warnings.
     """
     feasibility.check_held_out(held_out.stretches(models[0]))
-    drafts = _drafts(problem, models, _covered(problem, models[0].model, recordings), seed)
+    drafts = _drafts(problem, models, covered_by(problem, models[0].model, recordings), seed)
     first, model = drafts[0], models[0].model
     idle = {j: text for j, text in first.idle.items() if all(j in each.idle for each in drafts)}
     drafts = [replace(each, idle=idle) for each in drafts]
@@ -135,7 +135,7 @@ def _from_drafts(
     )
 
 
-def _covered(problem: Problem, model: Model, recordings: Sequence[Recording]) -> Floats:
+def covered_by(problem: Problem, model: Model, recordings: Sequence[Recording]) -> Floats:
     signals = np.vstack([each.signals for each in recordings])
     ends = np.array([signals.min(axis=0), signals.max(axis=0)])
     first = len(problem.outputs) + len(problem.inputs)

@@ -100,6 +100,8 @@ class Planner:
     """The horizon problem of `design.horizon`."""
 
     steps: int
+    first: int
+    """The first step that every input has reached."""
     size: int
     """The number of variables, less the decay rate."""
     knot_count: int

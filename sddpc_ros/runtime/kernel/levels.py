@@ -40,7 +40,6 @@ def choose(c: Constants, s: State) -> None:
                 level = (level - c.mean[c.outputs + j]) / c.scale[c.outputs + j]
                 below = max(below, level) if level <= s.plan[j] else below
                 above = min(above, level) if level > s.plan[j] else above
-        last = s.estimate.history[c.now - 1, c.outputs + j]
         before, after = h.low.copy(), h.high.copy()
         best, chosen, least = s.plan.copy(), below, FAR
         for option in range(3):
@@ -48,7 +47,7 @@ def choose(c: Constants, s: State) -> None:
             if abs(value) < FAR and (option < 2 or chosen != above):
                 h.low[:], h.high[:] = before, after
                 s.plan[:] = best
-                cost = _hold(c, s, j, value, 1 if abs(value - last) < 1e-4 else c.levels.dwells[j])
+                cost = _hold(c, s, j, value, c.levels.dwells[j])
                 if cost < least:
                     best[:], chosen, least = s.plan, value, cost
     h.low[:], h.high[:] = low, high

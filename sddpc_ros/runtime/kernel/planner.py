@@ -19,6 +19,7 @@ from sddpc_ros.design.tuning import (
     ITERATIONS,
     MOVE_RESERVE,
     OVERRULED_MOVE,
+    PREFERENCE,
     PROPOSAL_WEIGHT,
 )
 from sddpc_ros.runtime.kernel import barrier, quadratic
@@ -126,8 +127,9 @@ def _anchor(c: Constants, s: State) -> None:
         if s.limits.narrowed == 0 and not p.prefers:
             _to_the_log(c, s, inputs)
         for j in range(c.inputs):
-            pulled = s.limits.narrowed == 0 and p.preferred[j] < FAR
-            s.search.anchor[knot * c.inputs + j] = p.preferred[j] if pulled else inputs[j]
+            if s.limits.narrowed == 0 and p.preferred[j] < FAR:
+                inputs[j] += min(max(p.preferred[j] - inputs[j], -PREFERENCE), PREFERENCE)
+            s.search.anchor[knot * c.inputs + j] = inputs[j]
 
 
 def _before(c: Constants, s: State, plan: Floats, i: int) -> float:
@@ -237,11 +239,19 @@ def _goal_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) 
     return total
 
 
+def motion_at(c: Constants, s: State, row: int, motion: Floats) -> None:
+    """Write Δx, the last change of the state, at this row of the path."""
+    p = c.planner
+    rows = row - p.terminal_lags
+    motion[:] = s.path[rows, p.terminal_signals] - s.path[rows - 1, p.terminal_signals]
+
+
 def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
     p, q, h = c.planner, s.search.program, s.search
     end = c.now + p.steps
     rows = end - p.terminal_lags
-    motion = s.path[rows, p.terminal_signals] - s.path[rows - 1, p.terminal_signals]
+    motion = np.zeros(len(rows))
+    motion_at(c, s, end, motion)
     error = s.path[end, c.tracked] - s.target[-1]
     counted = np.zeros(len(s.terminal)) + 1.0
     counted[len(motion) :] = 0.0 if h.use == FILTER else 1.0

@@ -34,7 +34,7 @@ def start(c: Constants, s: State) -> None:
     h.departure[:], h.unshown[:], h.hidden[:] = 0.0, 0.0, 0.0
     h.usual[:], h.frozen_mean[:], h.frozen_at[:], h.recent[:], h.peak[:] = 0.0, 0.0, 0.0, 0.0, 0.0
     h.last[:], h.finest[:] = FAR, FAR
-    h.same[:], h.growing[:] = 0, 0
+    h.same[:], h.growing[:], h.overdue[:] = 0, 0, 0
     h.ahead[:], h.pushed[:] = 0.0, 0.0
     h.age = 0
 
@@ -97,12 +97,13 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
     h.ahead[i] = departure + LEAD * _RECENT * (departure - h.recent[i])
     hidden = min(max(RESOLVED * (abs(h.ahead[i]) - t.ordinary[i]), 0.0), abs(h.ahead[i]))
     hidden = -hidden if h.ahead[i] > 0.0 else hidden
-    if h.same[i] >= FAULT_SAMPLES and hidden == 0.0:
-        lost = h.frozen_at[i] - departure
-        hidden = lost - min(max(lost, -0.5 * h.finest[i]), 0.5 * h.finest[i])
+    if h.same[i] >= FAULT_SAMPLES:
+        lost = h.frozen_at[i] - h.ahead[i]
+        lost -= min(max(lost, -0.5 * h.finest[i]), 0.5 * h.finest[i])
+        hidden = lost if abs(lost) > abs(hidden) else hidden
     h.hidden[i] = t.telling[i] * hidden
 
-    if size < t.fault[i]:
+    if size < t.ordinary[i]:
         h.growing[i] = 0
     elif growing:
         h.growing[i] += 1
@@ -110,7 +111,7 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
     side = i if departure > 0.0 else c.outputs + i
     endangered = c.barrier.signs[side] * free_run > s.limits.wanted[side]
     endangered = endangered and t.telling[i] > 0.0
-    if h.growing[i] >= FAULT_SAMPLES and (endangered or size > 2.0 * t.fault[i]):
+    if h.growing[i] >= FAULT_SAMPLES and size > t.fault[i] * (1.0 if endangered else 2.0):
         h.faults[i] = DETACHED if h.faults[i] == 0 else h.faults[i]
 
 
@@ -133,7 +134,8 @@ def _test_motion(c: Constants, s: State, i: int, residual: float) -> None:
     left = abs(h.departure[-1, i] - h.frozen_at[i]) > max(0.25 * t.motion[i], resolved)
     far = abs(h.departure[-1, i]) > t.fault[i]
     stuck = pushed or far or (left and h.same[i] > t.repeats[i])
-    if stuck and h.same[i] >= FAULT_SAMPLES and h.faults[i] == 0:
+    h.overdue[i] = h.overdue[i] + 1 if stuck and h.same[i] > 0 and h.faults[i] == 0 else 0
+    if h.overdue[i] >= FAULT_SAMPLES:
         h.faults[i] = STUCK
 
 

@@ -91,6 +91,8 @@ class Health:
     """With the two before: D when the repeats began, the mean of R since, and R less that mean."""
     unshown: Floats
     """The motion that `pushed` should have caused, at the last samples."""
+    overdue: Ints
+    """The samples for which the reading should have changed."""
     age: int = 0
 
 

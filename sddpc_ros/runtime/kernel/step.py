@@ -202,16 +202,20 @@ def _track(c: Constants, s: State, use: int) -> None:
 
 
 def _stop(c: Constants, s: State) -> None:
-    """Come to the rest that is nearest when the stop begins, and hold it."""
-    if s.stopping == 0:
-        s.search.wanted[:] = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs]
-        before = s.plan.copy()
-        _filter(c, s)
-        s.held[:] = s.path[-1, c.tracked]
-        s.plan[:] = before
+    """Brake towards the rest that takes the least effort. After a horizon, hold that one."""
+    if s.stopping < c.planner.steps:
+        acting = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
+        acting += s.estimate.mean[c.filter.loads]
+        for row in range(c.now, c.now + c.planner.first):
+            s.path[row, c.outputs : c.outputs + c.inputs] = acting
+            dynamics.predict(c, s, row + 1, derive=False)
+        motion = np.zeros(len(c.planner.terminal_lags))
+        planner.motion_at(c, s, c.now + c.planner.first, motion)
+        rest = s.path[c.now + c.planner.first, : c.outputs] + s.stop @ motion
+        s.held[:] = rest[c.tracked]
+        s.stopping += 1
     references.hold(c, s)
     _track(c, s, STOP)
-    s.stopping = 1
 
 
 def _filter(c: Constants, s: State) -> None:
