@@ -8,8 +8,9 @@ from sddpc_ros.nodes.base.health import WARN
 from sddpc_ros.nodes.monitor.flight_log import FlightLog
 from sddpc_ros.nodes.monitor.reporter import guard_activity
 from sddpc_ros.nodes.transport.follower import Follower
-from sddpc_ros.nodes.transport.rows import HISTORY, Row
+from sddpc_ros.nodes.transport.rows import HISTORY, Row, replay
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.runtime.status import Status
 from sddpc_ros.storage.stored import Stored
 
 _SILENT = 5
@@ -27,13 +28,15 @@ class ControllerNode(Follower):
     def prepare(self) -> None:
         super().prepare()
         self._statuses: deque[int] = deque(maxlen=HISTORY)
+        self._sensor_fault = False
         self._flight = FlightLog(self, self.problem)
         self._silence = self.add_deadline(self._on_silence)
 
-    def propose(self) -> Floats:
+    def propose(self) -> Floats | None:
         inputs, status = self.engine.decide()
         self._statuses.append(status)
-        return inputs
+        self._sensor_fault = bool(status & Status.SENSOR_FAULT)
+        return None if self._sensor_fault else inputs
 
     def describe(self) -> tuple[str, dict[str, object]]:
         summary, values = super().describe()
@@ -41,6 +44,10 @@ class ControllerNode(Follower):
 
     def heard(self, row: Row) -> None:
         self._flight.rows.append(row)
+        if self._sensor_fault and not row.status & Status.SENSOR_FAULT:
+            # The monitor decides on faults. This estimate began later, and must not latch alone.
+            replay(self.engine, self.problem, (row,))
+        self._sensor_fault = False
         self.health.clear("silence")
         self._silence.cancel()
         if row.armed and self.active:

@@ -53,6 +53,7 @@ class MonitorNode(managed.ManagedNode):
 
     def begin(self) -> None:
         self._filter.needs_reset, self._sent_at, self._misses = True, -math.inf, 0
+        self._doubted = self._reset_at_arming = False
         self._due = math.inf
         """When the next sample counts as missing."""
         self._filled = 0
@@ -87,7 +88,7 @@ class MonitorNode(managed.ManagedNode):
             return conflict
         if self.clock.steady() - self._feed.last.at > self._arming.window:
             return self._feed.silence()
-        return self._feed.fault() if self._misses else ""
+        return self._feed.fault() if self._doubted else ""
 
     def _conflict(self) -> str:
         """Why this loop is not alone in its namespace; empty if it is."""
@@ -167,6 +168,8 @@ class MonitorNode(managed.ManagedNode):
                 )
         if wanted:
             self._filter.needs_reset |= simulated and not self._arming.commanding
+            self._filter.needs_reset |= self._reset_at_arming
+            self._reset_at_arming = False
             self._filter.reference.start(self._filter.time(sample.stamp), sample.measured)
             self._selection.forget()
             self._sent_at, self._misses = time.monotonic(), 0
@@ -180,8 +183,15 @@ class MonitorNode(managed.ManagedNode):
         if not self._arming.commanding or math.isnan(sum(self._command.tolist())):
             self._command = applied
         self._applied = applied
-        if self._filter.observe(sample, applied):
+        self._doubted = not self._filter.observe(sample, applied)
+        self._stop_if_a_sensor_failed()
+        if sample and sample.good:
+            # Whether to go on without a reading that is not credible is for the step to decide.
             self._misses = 0
+            if self._doubted:
+                self.health.flag(
+                    "measurement", WARN, f"a sample is ridden out: {self._feed.fault()}"
+                )
             return
         self._misses += 1
         why = self._feed.fault() if sample else self._feed.silence()
@@ -191,6 +201,18 @@ class MonitorNode(managed.ManagedNode):
             self._filter.needs_reset = True
             self.health.flag("measurement", WARN, why)
             self._arming.stop(f"{self._misses} measurements in a row were bad or missing: {why}")
+
+    def _stop_if_a_sensor_failed(self) -> None:
+        """The step's fault lasts until a reset, which the next good sample brings. The stop lasts
+        until arming, which resets the step again: the plant may have moved in any way meanwhile.
+        """
+        if not self._filter.sensor_fault:
+            return
+        self._filter.needs_reset = True
+        if found := self._filter.failed_sensors():
+            self._reset_at_arming |= self._arming.armed
+            cure = "Check the sensor and its cable, then arm again, which resets the controller"
+            self._arming.stop(f"sensor fault: {'; '.join(found)}. {cure}")
 
     def _on_proposal(self) -> None:
         if self._open and not self._selection.pending(self._open):

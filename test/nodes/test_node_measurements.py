@@ -75,6 +75,31 @@ def test_three_lost_in_a_row_latch_the_safe_input_and_leave_a_flight_log(rig, tm
     assert "position" in (tmp_path / "flight.html").read_text()
 
 
+def test_a_sensor_fault_stops_the_loop_names_the_sensor_and_lasts_until_arming(rig):
+    probe = rig.start().arm().probe
+    rig.run(20)
+    assert rig.step(cart=-999_000, pole=rig.outputs[1]).armed, "one spike is ridden out"
+    rig.run(20)
+    rows = [rig.step(cart=-999_000, pole=rig.outputs[1]) for _ in range(10)]
+    stopped = next(row for row in rows if not row.armed)
+    assert stopped.status & Status.SENSOR_FAULT
+    assert (stopped.source, rig.force) == (Source.SAFE, 0)
+    probe.until(lambda: probe.said("monitor", ERROR, "position reads outside its valid range"))
+    assert probe.said("monitor", ERROR, "arm again")
+    probe.until(rig.flights)
+    assert not probe.trigger("monitor/arm").success
+
+    rig.held = True
+    rig.stand_up()
+    assert {row.source for row in rig.rows[-20:]} == {Source.SAFE}
+    assert "sensor fault" in probe.reports["monitor"][-1][1]
+    assert rig.arm().rows[-1].number == 0
+    rows = rig.run(30)
+    assert {(row.source, row.status & Status.SENSOR_FAULT) for row in rows} == {
+        (Source.PROPOSAL, 0)
+    }
+
+
 def test_time_that_pauses_holds_and_time_that_goes_back_resets_the_history(rig):
     rig.start().arm().run(10)
     count, epoch = len(rig.commands), rig.rows[-1].epoch

@@ -18,7 +18,7 @@ from sddpc_ros.nodes.transport.wire import SECOND
 from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.status import Status
 
-_BAD = Status.BAD_MEASUREMENT.value
+_BAD, _SENSOR_FAULT = Status.BAD_MEASUREMENT.value, Status.SENSOR_FAULT.value
 
 
 class SafetyFilter:
@@ -62,6 +62,16 @@ class SafetyFilter:
         if not complete:
             self._status |= _BAD
         return not self._status & _BAD
+
+    @property
+    def sensor_fault(self) -> bool:
+        return bool(self._status & _SENSOR_FAULT)
+
+    def failed_sensors(self) -> list[str]:
+        """Each with the test that it failed. One with no reading at all is left to `max_missed`."""
+        names = (*self.controller.outputs, *self.controller.disturbances)
+        present = {name for name, x in zip(names, self._measured, strict=True) if np.isfinite(x)}
+        return [f"{x} {test}" for x, test in self.controller.sensor_faults.items() if x in present]
 
     def needs_help(self) -> bool:
         """In the mode `assist`, between `observe` and `decide`: whether the NMPC should drive."""
