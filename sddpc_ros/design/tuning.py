@@ -164,7 +164,7 @@ SETTLED_SHARE = 0.25
 SPENDING_PRICE = 3.0 / ECONOMY
 """A tenth of a standard deviation off an output to minimise is worth 30 % of error. Otherwise a
 model too plain to know the optimum would win by tracking alone."""
-TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.005
+TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.01
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
 HASTE_PRICE = 0.015
@@ -178,6 +178,8 @@ SIZE_PRICE = 0.08
 MISFIT_PRICE = 0.2
 """On the log variance of a model's held-out innovations. The plausible plants are straight beyond
 the log, and so flatter a model that ignores the curvature within it."""
+NEAR_REFUSAL = 1.3
+"""A trial that comes within this factor of a refusal pays, as verification has other plants."""
 HOPELESS = 1.5
 """A score so much above one that failed verification would fail too, or be of no use."""
 TAIL = 1.5

@@ -23,7 +23,7 @@ class Nlp:
 
 def known(c: Constants, s: State) -> tuple[Floats, ...]:
     """All that the problem needs of a state in which it has been posed: the past, the last inputs,
-    the loads, the offsets, the targets, the terminal terms, the margins, the logged inputs, and
+    the loads, the offsets, the targets, the terminal terms, the limits, the logged inputs, and
     what the margins on planned effects need.
 
     The last inputs are brought inside their bounds, from outside which no move might lead in.
@@ -34,7 +34,7 @@ def known(c: Constants, s: State) -> tuple[Floats, ...]:
     loads, offsets = s.estimate.mean[c.filter.loads], s.estimate.mean[c.filter.offsets]
     shown = s.estimate.history[c.barrier.shown_rows, c.outputs : c.outputs + c.inputs]
     effects = h.effects[c.barrier.check_cautions > 0, :-1]
-    goal = s.target, s.terminal, s.stop, h.margins, h.anchor, shown, effects
+    goal = s.target, s.terminal, s.stop, np.array([h.bounds, h.margins]), h.anchor, shown, effects
     return s.path[: c.now + 1], last, loads, offsets, *goal
 
 
@@ -85,7 +85,14 @@ class Shooting:
         self._planner = p = c.planner
         self.known = [symbols("known", *part.shape) for part in known(c, s)]
         past, last, self.loads, offsets, *goal = self.known
-        self.target, self.terminal, self.stop, self.margins, self.anchor, *self.effects = goal
+        (
+            self.target,
+            self.terminal,
+            self.stop,
+            (self.bounds, self.margins),
+            self.anchor,
+            *self.effects,
+        ) = goal
         self.plan, self.outputs = symbols("plan", p.size + 1), symbols("y", p.steps, c.outputs)
         self.path, self.moves, self.motion = lay_out(
             c, past, last, self.plan, self.outputs, self.loads
@@ -140,7 +147,7 @@ def _excesses(c: Constants, h: Shooting, stopped: np.ndarray) -> np.ndarray:
     weights = np.vstack([b.signs[:, None] * np.eye(signals.shape[1])[b.outputs], b.sums])
     excesses, cautious = [], np.cumsum(b.check_cautions > 0) - 1
     for side in np.flatnonzero(b.bounds < FAR):
-        values = signals @ weights[side] - b.bounds[side]
+        values = signals @ weights[side] - h.bounds[side]
         margin, found = h.margins[side], []
         slack = ca.fmax(-margin - values[c.now], 0) * float(b.kinds[side] == LIMIT)
         for i in range(*b.first_checks[side : side + 2]):
@@ -152,7 +159,7 @@ def _excesses(c: Constants, h: Shooting, stopped: np.ndarray) -> np.ndarray:
                 for effect in (effects[cautious[i]] * moved).reshape(-1, c.inputs).sum(axis=0):
                     found[-1] += ca.sqrt(effect**2 + corner**2) - corner
         if b.kinds[side] != INPUT_SUM:
-            found.append(stopped @ weights[side, : c.outputs] + margin - b.bounds[side])
+            found.append(stopped @ weights[side, : c.outputs] + margin - h.bounds[side])
         excesses += [each / np.sqrt(b.softness[len(b.check_steps) + side]) for each in found]
     array = np.empty(len(excesses), object)
     array[:] = excesses

@@ -30,6 +30,7 @@ from sddpc_ros.design.tuning import (
     MARGIN_PRICE,
     MISFIT_PRICE,
     MOVE_WEIGHTS,
+    NEAR_REFUSAL,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
     SENSOR_RESERVE,
@@ -121,7 +122,9 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     best = best_of([around(best, largest_move=x) for x in moves] + neighbours(best))
     if fixed is None:
         halfway = [best.setting.move_weight * factor for factor in (0.5, 2.0)]
-        best = best_of([around(best, move_weight=x) for x in halfway if x >= weights[0]])
+        best = best_of(
+            [around(best, move_weight=x) for x in halfway if weights[0] <= x <= weights[-1]]
+        )
     return best, ranked()
 
 
@@ -168,7 +171,7 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
         "haste": HASTE_PRICE * np.log(haste),
         "margins": -MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1),
         "violations": np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean(),
-        "refusals": np.log(np.maximum(1.5 * np.concatenate(refused), 1.0)).sum(),
+        "refusals": np.log(np.maximum(NEAR_REFUSAL * np.concatenate(refused), 1.0)).sum(),
     }
     return Trial(prices, number, setting, first, float(np.exp(whole)))
 

@@ -80,8 +80,8 @@ def pose(c: Constants, s: State, widening: float) -> None:
             h.margins[side] *= widening
         elif b.kinds[side] == BAND and h.use == FILTER:
             h.bounds[side] = FAR
-    h.margins[: c.outputs] += np.maximum(-s.health.hidden, 0.0)
-    h.margins[c.outputs : 2 * c.outputs] += np.maximum(s.health.hidden, 0.0)
+    h.bounds[: c.outputs] -= np.maximum(-s.health.hidden, 0.0)
+    h.bounds[c.outputs : 2 * c.outputs] -= np.maximum(s.health.hidden, 0.0)
     h.program.softness[: len(b.row_sides)] = b.softness / h.weights[0]
     h.program.upper[: len(b.row_sides)] = FAR
 

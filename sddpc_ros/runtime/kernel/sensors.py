@@ -97,9 +97,14 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
     h.ahead[i] = departure + LEAD * _RECENT * (departure - h.recent[i])
     hidden = min(max(RESOLVED * (abs(h.ahead[i]) - t.ordinary[i]), 0.0), abs(h.ahead[i]))
     hidden = -hidden if h.ahead[i] > 0.0 else hidden
-    if h.same[i] >= FAULT_SAMPLES:
-        lost = h.frozen_at[i] - h.ahead[i]
-        lost -= min(max(lost, -0.5 * h.finest[i]), 0.5 * h.finest[i])
+    if h.same[i] == 0:
+        h.frozen_at[i] = departure
+    elif h.same[i] >= RESOLVED:
+        lost, unresolved = (
+            h.frozen_at[i] - h.ahead[i],
+            0.5 * min(h.finest[i], t.motion[i] / RESOLVED),
+        )
+        lost -= min(max(lost, -unresolved), unresolved)
         hidden = lost if abs(lost) > abs(hidden) else hidden
     h.hidden[i] = t.telling[i] * hidden
 
@@ -120,8 +125,7 @@ def _test_motion(c: Constants, s: State, i: int, residual: float) -> None:
     left the free run: by far, or at all where noise has always kept it moving."""
     h, t = s.health, c.sensors
     if h.same[i] <= c.now:
-        h.frozen_mean[i], h.frozen_at[i] = residual, h.departure[-1, i]
-        h.unshown[:, i], h.pushed[i] = 0.0, 0.0
+        h.frozen_mean[i], h.unshown[:, i], h.pushed[i] = residual, 0.0, 0.0
     else:
         h.frozen_mean[i] += (residual - h.frozen_mean[i]) / (h.same[i] - c.now + 1)
         h.pushed[i] = residual - h.frozen_mean[i]
