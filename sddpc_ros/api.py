@@ -53,11 +53,13 @@ class LearnedModel:
         """Free run: one row of outputs a sample. Outputs are read from `warmup` rows only."""
         import numpy as np
 
+        from sddpc_ros.identification.wrapping import unwrapped
         from sddpc_ros.logs.read import read_logs
         from sddpc_ros.model.prediction import predict
 
         read = read_logs(self.stored.problem, log, outputs_needed_rows=warmup)
-        return np.vstack([predict(self.stored.identified, one, warmup) for one in read.recordings])
+        runs = [unwrapped(self.stored.problem, each) for each in read.recordings]
+        return np.vstack([predict(self.stored.identified, each, warmup) for each in runs])
 
     def save(self, path: PathLike) -> None:
         files.write(path, self.stored)
@@ -72,11 +74,14 @@ def identify(
     an array with the columns inputs, outputs, disturbances; `logs` is one, or a list.
     """
     from sddpc_ros.identification.identify import identify as fit
+    from sddpc_ros.identification.preparation import Prepared
     from sddpc_ros.problem.file import read_problem
 
     _check_output(output, problem, logs)
     problem = read_problem(problem)
-    model = LearnedModel(files.Stored(problem, fit(problem, _recordings(problem, logs), seed)))
+    prepared = Prepared(problem, _recordings(problem, logs))
+    identified = prepared.finished(fit(problem, prepared.recordings, seed))
+    model = LearnedModel(files.Stored(problem, identified))
     if output is not None:
         model.save(output)
     return model

@@ -30,6 +30,7 @@ def command(
     """
     from sddpc_ros.identification.diagnostics import verdict
     from sddpc_ros.identification.identify import identify
+    from sddpc_ros.identification.preparation import Prepared
     from sddpc_ros.logs.formats.opening import files_of
     from sddpc_ros.logs.read import read_logs
     from sddpc_ros.problem.file import read_problem
@@ -41,7 +42,8 @@ def command(
     for note in found.notes:
         progress.note(note)
     try:
-        identified = identify(problem, found.recordings, seed)
+        prepared = Prepared(problem, found.recordings)
+        identified = prepared.finished(identify(problem, prepared.recordings, seed))
     except InputError as error:
         raise InputError(f"{', '.join(map(str, logs))}: {error}") from error
     stored.write(output, stored.Stored(problem, identified))

@@ -38,6 +38,7 @@ def command(file: Path, log: Path, warmup: int, output: Path, as_json: bool) -> 
     import numpy as np
 
     from sddpc_ros.identification.diagnostics.verdict import run_concerns
+    from sddpc_ros.identification.wrapping import unwrapped
     from sddpc_ros.logs.formats.opening import files_of
     from sddpc_ros.logs.read import read_logs
     from sddpc_ros.logs.write import sample_times, write_table
@@ -50,7 +51,7 @@ def command(file: Path, log: Path, warmup: int, output: Path, as_json: bool) -> 
     found = read_logs(problem, log, outputs_needed_rows=warmup)
     for note in found.notes:
         progress.note(note)
-    runs = [predict(identified, recording, warmup) for recording in found.recordings]
+    runs = [predict(identified, unwrapped(problem, each), warmup) for each in found.recordings]
     outputs = np.vstack(runs)
     columns = dict(zip((each.name for each in problem.outputs), outputs.T, strict=True))
     write_table(output, {"time": sample_times(problem, found.recordings, found.starts), **columns})

@@ -71,6 +71,8 @@ UNSEEN_MARGIN = 0.1
 LEAST_MARGIN = 0.02, 0.12
 """Of the way to a limit, for a tracked output and for any other. No reference holds that back, and
 it takes the peaks of every fast move."""
+URGENT_MOVES = 2.0
+"""Of the largest move, while the barrier cannot be met: a limit matters more than the log."""
 COMBINATIONS = 32
 """The boxes that cover the logged combinations of inputs."""
 OUTSIDE = 0.1

@@ -4,10 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
+from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Block, Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.stf.blend import Stf
+
+_MOST_TURNS, _FEWEST_ROWS = 4, 300
+
+
+def unwrapped(problem: Problem, recording: Recording) -> Recording:
+    outputs = recording.outputs.copy()
+    for column, output in zip(outputs.T, problem.outputs, strict=True):
+        if output.wrap:
+            column[:] = np.unwrap(column, period=output.wrap)
+    return replace(recording, outputs=outputs)
+
+
+def centred(problem: Problem, recording: Recording) -> list[Recording]:
+    """Unwrapped pieces of a few turns about zero. Many turns would swamp the signal's scale."""
+    turns = np.array([each.wrap or np.inf for each in problem.outputs])
+    if np.isinf(turns).all():
+        return [recording]
+    whole = unwrapped(problem, recording)
+    if (
+        len(whole) >= 2 * _FEWEST_ROWS
+        and (np.ptp(whole.outputs, axis=0) > _MOST_TURNS * turns).any()
+    ):
+        half = len(whole) // 2
+        return centred(problem, whole[:half]) + centred(problem, whole[half:])
+    shifts = np.nan_to_num(np.rint(whole.outputs.mean(axis=0) / turns)) * np.nan_to_num(
+        turns, posinf=0
+    )
+    return [replace(whole, outputs=whole.outputs - shifts)]
 
 
 def with_exact_integrators(problem: Problem, identified: Identified) -> Identified:

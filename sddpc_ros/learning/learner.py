@@ -28,6 +28,7 @@ class Learner:
     """
 
     def __init__(self, stored: Stored, versions: Versions) -> None:
+        update.check_learnable(stored.problem)
         self.stored, self._versions = stored, versions
         self._memory = Memory(stored)
         self._outputs = len(stored.problem.outputs)

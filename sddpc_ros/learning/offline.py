@@ -7,7 +7,7 @@ import numpy as np
 from sddpc_ros.errors import InputError
 from sddpc_ros.learning import episode, validation
 from sddpc_ros.learning.episode import Episode
-from sddpc_ros.learning.update import Outcome, is_novel, update
+from sddpc_ros.learning.update import Outcome, check_learnable, is_novel, update
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.runtime import tables
 from sddpc_ros.runtime.status import Status
@@ -22,6 +22,7 @@ def update_from_logs(
     stored: Stored, recordings: Sequence[Recording], version: int, seed: int, where: str
 ) -> Outcome:
     """The recordings are in order of time. It learns from what follows the last change in them."""
+    check_learnable(stored.problem)
     episodes, drift_at = _replayed(stored, recordings)
     model, end = stored.identified.model, episodes[-1].end
     first = end - _MOST_ROWS

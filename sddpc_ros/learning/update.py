@@ -7,7 +7,7 @@ import numpy as np
 
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
-from sddpc_ros.errors import InfeasibleError
+from sddpc_ros.errors import InfeasibleError, InputError
 from sddpc_ros.learning import candidates, changes, successor
 from sddpc_ros.learning.candidates import Candidate
 from sddpc_ros.learning.episode import Episode
@@ -31,6 +31,15 @@ class Outcome(NamedTuple):
     """The reason for the new version, or for none."""
     refused: bool = False
     """There was a candidate, and it failed its verification."""
+
+
+def check_learnable(problem: Problem) -> None:
+    for output in problem.outputs:
+        if output.wrap or output.period:
+            raise InputError(
+                f"{output.name} has `{'wrap' if output.wrap else 'period'}`, and such a controller "
+                "cannot learn from its own runs. Give the new logs to `sddpc train` with the old."
+            )
 
 
 def is_novel(problem: Problem, outputs: Floats, status: int, helped: bool = False) -> bool:

@@ -21,6 +21,7 @@ def disagreements(problem: Problem, logs: Mapping[str, Sequence[Recording]]) -> 
     """A sentence for each log that disagrees with most others; of two logs, for the second."""
     longest = {label: max(recordings, key=len)[:_MOST_ROWS] for label, recordings in logs.items()}
     labels = [label for label, recording in longest.items() if len(recording) >= 30][:_MOST_LOGS]
+    labels = [label for label in labels if np.isfinite(longest[label].outputs).all()]
     found = {}
     for first, second in itertools.permutations(labels, 2):
         one, other = longest[first], longest[second]

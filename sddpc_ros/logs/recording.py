@@ -11,7 +11,8 @@ from sddpc_ros.arrays import Floats
 class Recording:
     """Finite samples on the grid, one a row, in the user's units and the problem's order.
 
-    Row k holds the outputs measured at k and the inputs applied from k on.
+    Row k holds the outputs measured at k and the inputs applied from k on. As a log gives it, an
+    output with a `period` is NaN between its results.
     """
 
     outputs: Floats

@@ -45,6 +45,8 @@ def _screened(
     channel: Channel, inputs: list[Channel], notes: list[str], warmup: float | None
 ) -> Channel:
     signal, raw = channel.signal, channel.values
+    if turn := getattr(signal, "wrap", None):
+        channel = replace(channel, wrap=turn / abs(signal.scale))
     with np.errstate(over="ignore", invalid="ignore"):
         values = signal.scale * raw + signal.offset
     valid, measured = getattr(signal, "valid", None), not isinstance(signal, Input)

@@ -11,8 +11,7 @@ import numpy as np
 from sddpc_ros.errors import InputError
 from sddpc_ros.identification.folds import STORED_ROWS
 from sddpc_ros.identification.identify import candidates_for_control, identify
-from sddpc_ros.identification.slow_outputs import filled, soft_sensors, with_soft_sensors
-from sddpc_ros.identification.wrapping import with_exact_integrators
+from sddpc_ros.identification.preparation import Prepared
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Fold, Identified
 from sddpc_ros.problem.spec import Problem
@@ -26,12 +25,9 @@ def models_for(
     problem: Problem, recordings: Sequence[Recording], source: Any, seed: int
 ) -> tuple[list[Identified], Sequence[Recording]]:
     """The models to choose from, and the data that tells where they hold."""
-    sensors = soft_sensors(problem, recordings) if recordings else []
-    recordings = [filled(each, sensors) for each in recordings]
-    models, recordings = _models(problem, recordings, source, seed)
-    if source is None:
-        models = [with_soft_sensors(each, sensors) for each in models]
-    return [with_exact_integrators(problem, each) for each in models], recordings
+    prepared = Prepared(problem, recordings)
+    models, recordings = _models(problem, prepared.recordings, source, seed)
+    return [prepared.finished(each) for each in models], recordings
 
 
 def _models(

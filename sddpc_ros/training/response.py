@@ -18,7 +18,7 @@ _SETTLED = 0.05
 
 
 def step_times(problem: Problem, model: Model, design: Design, seed: int) -> tuple[float, int]:
-    """In samples, the medians over reachable steps of the mean delay and the 5 % settling time."""
+    """In samples, the mean delay and the 5 % settling time of the median response to large steps."""
     rng = np.random.default_rng([seed, 7])
     scenarios = Draws(problem, model, design, rng).steps(np.zeros(_STEP_RUNS))
     traces = Loop(problem, model, design, scenarios, rng).traces()
@@ -28,9 +28,9 @@ def step_times(problem: Problem, model: Model, design: Design, seed: int) -> tup
     large = errors[0] >= max(np.median(errors[0]), 1e-9)
     if not large.any():
         return 0.0, 0
-    left = errors[:rows, large] / errors[0, large]
-    settling = ((left > _SETTLED) * np.arange(1, rows + 1)[:, None]).max(axis=0)
-    return float(np.median((left - left[-1]).clip(0).sum(axis=0))), int(np.median(settling))
+    left = np.median(errors[:rows, large] / errors[0, large], axis=1)
+    settling = np.flatnonzero(left > _SETTLED).max() + 1
+    return float((left - left[-rows // 4 :].mean()).clip(0).sum()), int(settling)
 
 
 def with_live_margins(problem: Problem, model: Model, design: Design, seed: int) -> Design:

@@ -68,6 +68,8 @@ class Grid:
             return
         origin = min(channel.times[0] for channel in channels)
         channels = [replace(c, times=c.times - origin, rejected=None) for c in channels]
+        results = {n: _results(c) for n, c in enumerate(channels) if self._is_slow(c)}
+        channels = [self._at_every_tick(c, channels) if self._is_slow(c) else c for c in channels]
         outputs = [c for c in channels if isinstance(c.signal, Output)]
         first, last = outputs[0].times[0], max(c.times[-1] for c in channels)
         channels = [self._held(c, first, last) if _is_on_change(c) else c for c in channels]
@@ -79,10 +81,28 @@ class Grid:
             if len(ticks) < 2:
                 short += 1
                 continue
+            for n, result in results.items() if self.needed is None else ():
+                rows = np.searchsorted(ticks, result.times - JITTER * self.period)
+                inside = (rows < len(ticks)) & (result.times > ticks[0] - self.period)
+                values[:, n] = np.nan
+                values[rows[inside], n] = result.values[inside]
             u, y, d = map(np.array, np.split(values, [inputs, inputs + len(outputs)], axis=1))
             yield origin + ticks, Recording(y, u, d)
         if short:
             self._note(f"left out {short} stretch(es) too short to use.")
+
+    def _is_slow(self, channel: Channel) -> bool:
+        return (getattr(channel.signal, "period", None) or 0.0) > self.period
+
+    def _at_every_tick(self, channel: Channel, channels: list[Channel]) -> Channel:
+        """An output with a period, held between its results, so that it ends no recording."""
+        fast = [c for c in channels if isinstance(c.signal, Output) and not self._is_slow(c)]
+        start, end = (min(c.times[0] for c in fast or channels), max(c.times[-1] for c in channels))
+        self._check_size(end - start, 1)
+        count, known = int((end - start) / self.period + JITTER) + 1, channel.known()
+        ticks = fast[0].times if fast else start + self.period * np.arange(count, dtype=float)
+        newest = np.searchsorted(known.times, ticks + JITTER * self.period, "right") - 1
+        return replace(channel, times=ticks, values=known.values[newest.clip(0)], order=ticks)
 
     def _check_size(self, span: float, signals: int) -> None:
         where = f"{self.label}, at a sample_time of {self.period:g} s"
@@ -226,13 +246,21 @@ class Grid:
             self._note(f"{', '.join(names)}: {remark}")
 
 
+def _results(channel: Channel) -> Channel:
+    """Of an output with a period. A historian repeats the last result until the next."""
+    known, period = channel.known(), getattr(channel.signal, "period", 0.0)
+    changed = np.diff(known.values, prepend=np.nan) != 0
+    since = known.times - np.maximum.accumulate(np.where(changed, known.times, -np.inf))
+    return known[changed | (np.diff(np.floor(since / period + 0.01), prepend=0) > 0)]
+
+
 def _is_on_change(channel: Channel) -> bool:
     """Whether an output is logged only when it has moved by a step or a deadband.
 
     It then hardly ever repeats a value, and its silences end in its smallest change. A periodic
     logger repeats values, or, where it pauses, comes back with a large change.
     """
-    if not isinstance(channel.signal, Output) or len(channel) < 12:
+    if not isinstance(channel.signal, Output) or channel.signal.period or len(channel) < 12:
         return False
     known = channel.known()
     changes = np.abs(np.diff(known.values))

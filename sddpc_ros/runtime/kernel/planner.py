@@ -21,9 +21,11 @@ from sddpc_ros.design.tuning import (
     OVERRULED_MOVE,
     PREFERENCE,
     PROPOSAL_WEIGHT,
+    ROUNDING,
+    URGENT_MOVES,
 )
 from sddpc_ros.runtime.kernel import barrier, quadratic
-from sddpc_ros.runtime.kernel.constants import Constants
+from sddpc_ros.runtime.kernel.constants import LIMIT, Constants
 from sddpc_ros.runtime.kernel.dynamics import HUGE, advance
 from sddpc_ros.runtime.kernel.state import FILTER, TRACK, State
 
@@ -35,7 +37,7 @@ _SMALL_STEP = 1e-3
 def start(c: Constants, s: State) -> None:
     """Set what never changes: how inputs depend on the knots, and the columns of their bounds."""
     p, q = c.planner, s.search.program
-    s.search.curved = 0
+    s.search.curved, s.search.urgent = 0, 0
     s.search.slopes[:], s.search.effects[:] = 0.0, 0.0
     for k in range(p.steps):
         for j in range(c.inputs):
@@ -70,6 +72,7 @@ def pose(c: Constants, s: State, use: int) -> None:
     """Set the problem up for this sample and use, and move the last plan on by one sample.
 
     The margins grow with the distance of the recent inputs from the log, in spans of the log.
+    The bounds that keep the inputs near the log yield if the last plan could not meet the barrier.
     """
     p, h = c.planner, s.search
     logged = s.lately.copy()
@@ -84,6 +87,10 @@ def pose(c: Constants, s: State, use: int) -> None:
         h.low += p.reserve
         h.high -= p.reserve
         h.low[-1] = p.proposal_decay[0]
+    leeway = p.leeway.copy()
+    if h.urgent == 1:
+        leeway += p.spans
+        h.reach[: c.inputs] = np.minimum(URGENT_MOVES * p.reach[: c.inputs], c.actuators.rate)
     barrier.pose(c, s, 1.0 + math.sqrt(apart @ apart))
     old = s.plan.copy()
     for i in range(p.size):
@@ -93,8 +100,8 @@ def pose(c: Constants, s: State, use: int) -> None:
         load = s.estimate.mean[c.filter.loads[j]]
         lowest = min(c.covered[0, c.outputs + j] - max(load, 0.0), s.lately[j])
         highest = max(c.covered[1, c.outputs + j] - min(load, 0.0), s.lately[j])
-        h.low[i] = max(h.low[i], lowest - p.leeway[j])
-        h.high[i] = min(h.high[i], highest + p.leeway[j])
+        h.low[i] = max(h.low[i], lowest - leeway[j])
+        h.high[i] = min(h.high[i], highest + leeway[j])
         # An input that is outside already may stay there, so that the bounds never conflict.
         last = s.estimate.history[c.now - 1, c.outputs + j]
         last = min(max(last, c.actuators.low[j]), c.actuators.high[j])
@@ -283,10 +290,13 @@ def improve(c: Constants, s: State, start: float) -> None:
     """
     q, h = s.search.program, s.search
     quadratic.solve(q)
-    s.cost[:], s.binding[0], h.excess[1] = start, 0, 0.0
+    s.cost[:], s.binding[0], h.excess[1], h.urgent = start, 0, 0.0, 0
     for i in range(q.used):
         if q.slots[i] < len(c.barrier.row_sides):
-            s.binding[0], h.excess[1] = 1, max(h.excess[1], q.forces[i] * q.softness[q.slots[i]])
+            excess, side = q.forces[i] * q.softness[q.slots[i]], c.barrier.row_sides[q.slots[i]]
+            s.binding[0], h.excess[1] = 1, max(h.excess[1], excess)
+            if c.barrier.kinds[side] == LIMIT and excess > ROUNDING * h.margins[side]:
+                h.urgent = 1
     small = q.step @ q.step < _SMALL_STEP**2
     for attempt in range(_HALVINGS + 1):
         trial = s.plan.copy()

@@ -190,6 +190,8 @@ class Search:
     excess: Floats
     """The largest excess over the barrier: of the last plan tried, and as the program expects."""
     use: int = 0
+    urgent: int = 0
+    """Whether the last plan could not meet the barrier."""
     curved: int = 0
     """Whether the Hessian of tracking is factorised, which a linear model needs only once."""
 
