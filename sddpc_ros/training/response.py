@@ -18,7 +18,7 @@ _SETTLED = 0.05
 
 
 def step_times(problem: Problem, model: Model, design: Design, seed: int) -> tuple[float, int]:
-    """In samples, the mean delay and the 5 % settling time of the median response to large steps."""
+    """In samples, the mean delay and the 5 % settling time of the median large step."""
     rng = np.random.default_rng([seed, 7])
     scenarios = Draws(problem, model, design, rng).steps(np.zeros(_STEP_RUNS))
     traces = Loop(problem, model, design, scenarios, rng).traces()
