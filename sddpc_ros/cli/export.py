@@ -59,6 +59,6 @@ def _told(result: Check, single: bool) -> str:
     if single:
         found += f", and the outputs by {result.output_difference:.2g} of their span (RMS)"
     if result.runs_past_a_limit:
-        found += f"; the C alone passed a limit in {result.runs_past_a_limit} runs"
+        found += f"; the C alone violated a limit in {result.runs_past_a_limit} runs"
     cure = "Export without --float." if single else "Name another compiler in CC."
     return f"{found}." if result.passed else f"{found}.\nThat fails, so nothing was written. {cure}"

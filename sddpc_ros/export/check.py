@@ -25,7 +25,7 @@ class Check:
     output_difference: float
     """RMS, as a share of the output's span in the log, for the output that differs most."""
     runs_past_a_limit: int
-    """Runs in which the C passed a limit and Python did not."""
+    """Runs in which the C violated a limit and Python did not. The name is that of the JSON."""
     passed: bool
 
 
@@ -36,21 +36,21 @@ def check(controller: Controller, built: Built, single: bool) -> Check:
     the limits there.
     """
     constants = controller.engine.constants
-    inputs, outputs, past, samples = [], [], 0, 0
+    inputs, outputs, violations, samples = [], [], 0, 0
     for seed in range(_RUNS):
-        (u, y, python_past), (c_u, c_y, c_past) = (
+        (u, y, python_violated), (c_u, c_y, c_violated) = (
             _run(controller, each, seed) for each in (controller, built)
         )
         samples += len(u)
         if not single or seed % 3 != _PROPOSALS:
             inputs.append(abs(c_u - u) / (constants.user.high - constants.user.low))
             outputs.append(c_y - y)
-        past += c_past and not python_past
+        violations += c_violated and not python_violated
     spans = (constants.scale * np.ptp(constants.covered, axis=0))[: constants.outputs]
     moved = float(np.max(np.sqrt(np.mean(np.vstack(outputs) ** 2, axis=0)) / spans))
     largest = float(np.max(np.vstack(inputs)))
     close = moved <= _MOST_DEPARTURE if single else largest <= TOLERANCE
-    return Check(samples, largest, moved, past, close and not past)
+    return Check(samples, largest, moved, violations, close and not violations)
 
 
 def _run(controller: Controller, driver: Any, seed: int) -> tuple[Floats, Floats, bool]:

@@ -70,7 +70,7 @@ def test_single_precision_controls_the_true_plant_as_well(pendulum):
         assert errors[1] == pytest.approx(errors[0], rel=0.02)
 
 
-def test_no_rounding_to_a_float_passes_range_or_rate(pendulum):
+def test_no_rounding_to_a_float_violates_range_or_rate(pendulum):
     force = replace(pendulum.problem.inputs[0], min=-30.1, max=30.1, rate=77.7)
     problem = replace(pendulum.problem, inputs=(force,))
     single = built(Controller(replace(pendulum.stored, problem=problem)), single=True)
