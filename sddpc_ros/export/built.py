@@ -2,6 +2,7 @@
 
 import ctypes
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,37 @@ class Built:
         """The C takes its first disturbances from the first step."""
         self._call("reset", y, u)
 
+    def set_limits(self, limits: Mapping[str, tuple[float | None, float | None]]) -> None:
+        """Raises a ValueError at the first that the C refuses."""
+        places = {x.name: ("output", i) for i, x in enumerate(self.problem.outputs)}
+        places |= {x.name: ("input", i) for i, x in enumerate(self.problem.inputs)}
+        for name, ends in limits.items():
+            (kind, index), values = places[name], map(ctypes.c_double, np.array(ends, float))
+            if self._call(f"set_{kind}_limits", index, *values):
+                raise ValueError(f"{name}: the C refuses the limits {ends}.")
+
+    def set_pace(self, pace: float) -> None:
+        if self._call("set_pace", ctypes.c_double(pace)):
+            raise ValueError(f"The C refuses the pace {pace}.")
+
     def step(
-        self, y: Any, r: Any = (), d: Any = None, applied: Any = None, proposal: Any = None
+        self,
+        y: Any,
+        r: Any = (),
+        d: Any = None,
+        applied: Any = None,
+        proposal: Any = None,
+        pause: bool = False,
+        manual: Mapping[str, float] | None = None,
     ) -> Result:
         u = np.zeros(len(self.problem.inputs))
+        if pause:
+            self._call("pause")
+        if manual:
+            self._call("manual", [manual.get(each.name, np.nan) for each in self.problem.inputs])
+        if np.ndim(d) == 2:
+            self._call("forecast", d[1:], len(d) - 1)
+            d = d[0]
         if proposal is not None:
             status = self._call("step_proposal", y, proposal, d, applied, u)
         elif np.ndim(r) == 2:
@@ -42,7 +70,9 @@ class Built:
 
     def _call(self, name: str, *arguments: Any) -> int:
         passed = [
-            x if x is None or isinstance(x, int) else np.ascontiguousarray(x, float).ctypes
+            x
+            if isinstance(x, int | ctypes.c_double | None)
+            else np.ascontiguousarray(x, float).ctypes
             for x in (self._state, *arguments)
         ]
         return getattr(self._library, f"{self._prefix}_{name}")(*passed)

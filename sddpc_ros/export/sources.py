@@ -117,7 +117,20 @@ def _unlimitable(problem: Problem) -> str:
     for i, each in enumerate(problem.inputs, len(problem.outputs)):
         if outside := [f"(least > {level!r} || most < {level!r})" for level in each.levels]:
             cases.append(f"(i == {i} && {' && '.join(outside)})")
+    for total in problem.sums_of(problem.inputs):
+        weights = list(enumerate(total.weights(problem.inputs), len(problem.outputs)))
+        for sign, limit in ((1, total.max), (-1, total.min)):
+            if limit is not None:
+                least = (f"{sign * w!r} * {_end(j, sign * w < 0)}" for j, w in weights if w)
+                cases.append(f"({' + '.join(least)} > {sign * limit!r})")
     return " || ".join(cases) or "0"
+
+
+def _end(signal: int, upper: bool) -> str:
+    """The C for one limit of this signal, if signal i had the limits `least` and `most`."""
+    new, tighter = ("most", "fmin") if upper else ("least", "fmax")
+    cell = f"[{upper:d}][{signal}]"
+    return f"(i == {signal} ? {new} : {tighter}((double)s->port_limits{cell}, trained{cell}))"
 
 
 def wrapped(line: str) -> str:

@@ -27,11 +27,17 @@ int main(void)
             v[i] = values[(seed >> 16) % (k % 200 < 100 ? 4 : 10)];
         }
         if (k % 170 == 169) sddpc_reset(&state, v, v + 2);
+        if (k % 11 == 0) sddpc_pause(&state);
+        if (k % 13 == 0) sddpc_manual(&state, k % 2 ? v + 4 : 0);
+        if (k % 17 == 0) sddpc_forecast(&state, k % 2 ? v : 0, k % (3 * SDDPC_HORIZON) - 2);
+        if (k % 19 == 0) sddpc_set_output_limits(&state, k % 4 - 1, v[6], v[7]);
+        if (k % 23 == 0) sddpc_set_input_limits(&state, k % 3 - 1, v[6], v[7]);
+        if (k % 29 == 0) sddpc_set_pace(&state, v[8]);
         const double *applied = k % 7 ? 0 : v + 5;
         int status = k % 3 == 0 ? sddpc_step(&state, v, v + 2, 0, applied, u)
             : k % 3 == 1 ? sddpc_step_proposal(&state, v, k % 5 ? v + 3 : 0, 0, applied, u)
             : sddpc_step_preview(&state, v, v, k % (3 * SDDPC_HORIZON) - 2, 0, applied, u);
-        if (status < 0 || status > 31 || !(fabs(u[0]) <= 100)) return 1;
+        if (status < 0 || status > 63 || !(fabs(u[0]) <= 100)) return 1;
     }
     return 0;
 }
@@ -48,6 +54,13 @@ def test_it_compiles_without_a_warning_and_passes_its_self_test(
     tool(f"{compiler} {STRICT} controller.c examples/selftest.c -lm -o selftest", place)
     told = tool("./selftest", place)
     assert told.startswith("Passed") and (precision == "float" or "error 0 of" in told)
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_so_does_a_controller_with_every_key(kiln, tool, tmp_path, single):
+    folder.write(tmp_path, folder.texts(kiln[2], single=single))
+    tool(f"gcc {STRICT} controller.c examples/selftest.c -lm -o selftest", tmp_path)
+    assert tool("./selftest", tmp_path).startswith("Passed")
 
 
 def test_the_self_test_fails_on_a_changed_constant(exported, tool, tmp_path):
