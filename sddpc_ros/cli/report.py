@@ -27,11 +27,14 @@ def command(file: Path, run_file: Path | None, output: Path | None, as_json: boo
     if file.suffix.lower() != ".csv":
         kept = loading.read(file)
         run = runs.read_run(run_file, kept.problem) if run_file else None
-        verdict = build.write_report(output, kept, run)
+        stopped = runs.stop_reason(run_file) if run_file else ""
+        verdict = build.write_report(output, kept, run, file, stopped)
     elif run_file:
         raise InputError(f"{file}: is a run already. With --run, give the controller as FILE.")
     else:
         problem = runs.problem_of_run(file)
-        verdict = build.write_run_report(output, problem, runs.read_run(file, problem))
-    facts = {"report": output, "verdict": verdict.headline}
+        run = runs.read_run(file, problem)
+        verdict = build.write_run_report(output, problem, run, runs.stop_reason(file))
+    reasons = [each.text for each in verdict.reasons]
+    facts = {"report": output, "verdict": verdict.headline, "reasons": reasons}
     finish(f"{verdict.headline}. Wrote {output}.", facts, as_json)

@@ -1,5 +1,6 @@
 """`sddpc train`: logs in, a verified controller out."""
 
+import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,10 @@ from sddpc_ros import api
 from sddpc_ros.cli.common import PATH, finish, json_option, seed_option
 from sddpc_ros.cli.scale import scheduler_option
 from sddpc_ros.design.evidence import Training
+from sddpc_ros.identification.diagnostics import verdict as identification
 from sddpc_ros.storage.stored import Stored
+
+_OF_THE_LOOP = ("reach of ", "settling time")
 
 
 @click.command("train")
@@ -39,7 +43,8 @@ def command(
     if not controller.verified:
         output = output.with_name(f"{output.stem}.unverified.sddpc")
         controller.save(output)
-    text = f"{verdict(controller.stored)}\nWrote {output}."
+    text = f"{verdict(controller.stored)}\nWrote {output}.\n"
+    text += f"For its steps, robustness and margins: sddpc report {shlex.quote(str(output))}"
     finish(text, {"file": output} | facts(controller.stored), as_json, controller.verified)
 
 
@@ -49,30 +54,71 @@ def _training(stored: Stored) -> Training:
 
 
 def verdict(stored: Stored) -> str:
-    """What was chosen, what to know, and whether it is verified."""
-    training = _training(stored)
+    """What was chosen, how good the model is, what the loop can do, and whether to arm it."""
+    training, model = _training(stored), _model(stored)
     fits = zip(stored.problem.inputs, training.policy.fit, strict=True)
-    chosen = training.choices | {
-        "policy fit to the NMPC": ", ".join(f"{each.name} {fit:.1f} %" for each, fit in fits)
+    loop = {key: x for key, x in training.choices.items() if key.startswith(_OF_THE_LOOP)}
+    chosen = {key: value for key, value in training.choices.items() if key not in loop}
+    chosen["policy fit to the NMPC"] = ", ".join(f"{each.name} {fit:.1f} %" for each, fit in fits)
+    groups = {
+        "Chosen from the data": chosen,
+        "Model fit, in free runs on held-out data": _fits(stored, model),
+        "Closed loop": _unlimited(stored, model) | loop,
     }
-    width = max(map(len, chosen))
-    lines = [f"  {key:<{width}}  {value}" for key, value in chosen.items()]
-    lines += [f"Note: {warning}" for warning in training.warnings]
-    lines += [training.verification.statement, *training.verification.failures]
+    width = max(len(key) for group in groups.values() for key in group)
+    parts = [
+        [f"{title}:", *(f"  {key:<{width}}  {value}" for key, value in group.items())]
+        for title, group in groups.items()
+        if group
+    ]
+    parts.append(
+        [f"Warning: {text}" for text in model["concerns"]]
+        + [f"Note: {text}" for text in training.warnings]
+    )
+    parts.append([training.verification.statement, *training.verification.failures])
     if training.verification.failed_runs:
-        lines.append(
+        parts[-1].append(
             "Record more data near those places, or widen the limits, or declare a smaller load."
         )
-    return "\n".join(lines)
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _model(stored: Stored) -> dict[str, Any]:
+    return identification.summary(stored.problem, stored.identified)
+
+
+def _fits(stored: Stored, model: dict[str, Any]) -> dict[str, str]:
+    """None for a model that comes from equations."""
+    return {
+        each.name: f"{identification.percent(model['fit'][each.name])}, "
+        f"RMS error {model['rmse'][each.name]:.3g} {each.unit}".rstrip()
+        for each in stored.problem.outputs
+        if "fit" in model
+    }
+
+
+def _unlimited(stored: Stored, model: dict[str, Any]) -> dict[str, str]:
+    """The reach of outputs for which training stores none, as they have no limit."""
+    found = {}
+    for each in stored.problem.outputs:
+        text = "any angle" if each.wrap else "no limit"
+        if "region" in model and not each.wrap:
+            low, high = model["region"][each.name]
+            text += f"; the log covers {low:.4g} to {high:.4g} {each.unit}".rstrip()
+        if each.min is None and each.max is None:
+            found[f"reach of {each.name}"] = text
+    return found
 
 
 def facts(stored: Stored) -> dict[str, Any]:
-    training = _training(stored)
+    training, model = _training(stored), _model(stored)
     names = [each.name for each in stored.problem.inputs]
     return {
         "verified": stored.verified,
         "choices": training.choices,
         "warnings": training.warnings,
+        "model_fit": model.get("fit"),
+        "model_warnings": model["concerns"],
         "policy_fit": dict(zip(names, training.policy.fit, strict=True)),
         "verification": asdict(training.verification),
     }

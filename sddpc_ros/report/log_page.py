@@ -17,6 +17,7 @@ from sddpc_ros.report.plots import (
     RED,
     label,
     legend,
+    line,
     panels,
     thinned,
 )
@@ -66,8 +67,10 @@ def _figure(epoch: Epoch) -> Figure:
         style = "steps-post" if isinstance(channel.signal, Input) else "default"
         for ticks, recording in shown:
             values = np.hstack([recording.inputs, recording.outputs, recording.disturbances])[:, n]
-            line = thinned(ticks - origin, values)
-            axes.plot(*line, color=BLUE, linewidth=1, drawstyle=style, label="sampled")
+            turn = getattr(channel.signal, "wrap", None) or np.inf
+            seams = np.flatnonzero(np.abs(np.diff(values)) > turn / 2) + 1
+            time, values = np.insert(ticks, seams, ticks[seams]), np.insert(values, seams, np.nan)
+            line(axes, time - origin, values, color=BLUE, lw=1, drawstyle=style, label="sampled")
         for start, stop in unused if len(shown) == len(epoch.recordings) else unused[:-1]:
             axes.axvspan(
                 start - origin,

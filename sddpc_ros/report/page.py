@@ -35,6 +35,10 @@ class Section:
     def bullets(self, items: Iterable[str]) -> "Section":
         return self._add(f"<ul>{_each('li', items)}</ul>")
 
+    def command(self, text: str) -> "Section":
+        """A line for a shell, which one click selects."""
+        return self._add(f"<pre>{html.escape(text)}</pre>")
+
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> "Section":
         """Floats are shown to four digits, and None as a dash."""
         body = "".join(f"<tr>{_each('td', map(cell, row))}</tr>" for row in rows)
@@ -69,6 +73,14 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Reason:
+    """One sentence or two for the verdict, or against it."""
+
+    text: str
+    tone: Tone
+
+
+@dataclass(frozen=True)
 class Verdict:
     """What the reader sees first."""
 
@@ -76,6 +88,7 @@ class Verdict:
     explanation: str
     tone: Tone
     findings: tuple[Finding, ...] = ()
+    reasons: tuple[Reason, ...] = ()
 
 
 def cell(value: object) -> str:
@@ -91,6 +104,7 @@ def render(title: str, subtitle: str, verdict: Verdict, sections: Sequence[Secti
         f"<dd><b>{html.escape(each.value)}</b>{html.escape(each.detail)}</dd></div>"
         for each in verdict.findings
     )
+    reasons = "".join(f'<li class="{x.tone}">{html.escape(x.text)}</li>' for x in verdict.reasons)
     links = "".join(
         f'<a href="#part-{number}">{html.escape(each.title)}</a>'
         for number, each in enumerate(sections, 1)
@@ -109,7 +123,7 @@ def render(title: str, subtitle: str, verdict: Verdict, sections: Sequence[Secti
 <title>{html.escape(title)}</title><style>{STYLE}</style></head>
 <body><main><header><h1>{html.escape(title)}</h1><p>{html.escape(subtitle)}</p></header>
 <div class="verdict {verdict.tone}"><h2>{html.escape(verdict.headline)}</h2>
-<p>{html.escape(verdict.explanation)}</p></div>
+<p>{html.escape(verdict.explanation)}</p><ul>{reasons}</ul></div>
 <dl>{findings}</dl><nav>{links}</nav>
 {body}
 </main></body></html>

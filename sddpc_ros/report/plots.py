@@ -1,6 +1,7 @@
 """Figures in one style, which stay quick and readable however long the data."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.problem.spec import Signal
+from sddpc_ros.problem.spec import Input, Output, Signal
 
 BLUE, ORANGE, GREEN, RED, GREY = "#2563eb", "#e07b16", "#15803d", "#c62828", "#6b7280"
 WIDTH = 10.0
@@ -60,6 +61,30 @@ def thinned(time: Floats, values: Floats) -> tuple[Floats, Floats]:
     starts = size * np.arange(len(stretches))
     kept = np.unique(np.concatenate([starts + lowest, starts + highest, [0, len(values) - 1]]))
     return time[kept], values[kept]
+
+
+def line(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
+    """Thinned. A value with no neighbour, as from a laboratory, is drawn as a point."""
+    known = np.pad(np.isfinite(values), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    axes.plot(*thinned(time, np.where(alone, np.nan, values)), **style)
+    if alone.any():
+        axes.plot(*thinned(time[alone], values[alone]), ".", color=style["color"])
+
+
+def limits(axes: Axes, signal: Signal) -> None:
+    """Label the panel, and draw the signal's limits and its band. Call it after the lines."""
+    axes.set_ylabel(label(signal), fontsize=9)
+    for limit in (signal.min, signal.max) if isinstance(signal, Input | Output) else ():
+        if limit is not None:
+            axes.axhline(limit, color=RED, lw=1, ls="--", label="limit")
+    if isinstance(signal, Output) and signal.band:
+        for end in signal.band:
+            if end is not None:
+                axes.axhline(end, color=GREEN, lw=0.8)
+        shown = axes.set_ylim(axes.get_ylim())
+        low, high = (edge if x is None else x for x, edge in zip(signal.band, shown, strict=True))
+        axes.axhspan(low, high, color=GREEN, alpha=0.08, lw=0, label="band")
 
 
 def legend(figure: Figure) -> None:

@@ -1,4 +1,4 @@
-"""What a closed-loop run did: outputs, inputs, margins, flags and step times."""
+"""What a closed-loop run did: outputs, inputs, margins, statuses and step times."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from sddpc_ros.report import plots
 from sddpc_ros.report.page import Section
 from sddpc_ros.runtime.status import Status
 from sddpc_ros.simulation.run import Run
+from sddpc_ros.training.assessment import run_errors, travel
 
 MEANINGS = {
     "GUARDED": "The safety filter changed the input",
@@ -20,14 +21,35 @@ MEANINGS = {
 }
 
 
-def sections(problem: Problem, run: Run) -> list[Section]:
+def sections(problem: Problem, run: Run, stopped: str) -> list[Section]:
     found = [_outputs(problem, run)]
     if problem.inputs:
         found.append(_inputs(problem, run))
-    found.append(_margins(problem, run))
+    found += [_margins(problem, run), _statuses(problem, run, stopped)]
     if len(step_times(run)):
         found.append(_timing(problem, run))
     return found
+
+
+def why_it_stopped(problem: Problem, run: Run, recorded: str) -> str:
+    """The reason that the file records, or else the fault with which it ends, if any."""
+    if recorded:
+        return f"This run stopped: {recorded.rstrip('.')}."
+    sensors = zip((*problem.outputs, *problem.disturbances), _readings(run).T, strict=True)
+    silent = [
+        signal.name
+        for signal, values in sensors
+        if np.isnan(values[-1 - problem.samples(getattr(signal, "period", None)) :]).all()
+    ]
+    ending = f"no reading of {', '.join(silent)}" if silent else ""
+    if len(faults := np.flatnonzero(run.status & Status.SENSOR_FAULT)):
+        cause = f"It ends with {ending}." if silent else f"{MEANINGS['SENSOR_FAULT']}."
+        return f"This run stopped on a sensor fault at {run.time[faults[0]]:g} s. {cause}"
+    return f"This run ends with {ending}, which stops a loop." if silent else ""
+
+
+def _readings(run: Run) -> Floats:
+    return np.hstack([run.outputs, run.disturbances])
 
 
 def step_times(run: Run) -> Floats:
@@ -44,13 +66,18 @@ def duration(seconds: float) -> str:
 
 
 def draw_output(axes: Axes, problem: Problem, run: Run, column: int) -> None:
-    """One output with its reference and limits."""
-    output = problem.outputs[column]
+    """One output with its reference and limits. An angle is drawn without its jumps."""
+    output, values = problem.outputs[column], run.outputs[:, column].copy()
+    if output.wrap:
+        known = np.isfinite(values)
+        values[known] = np.unwrap(values[known], period=output.wrap)
     if output.track:
         reference = run.reference[:, problem.tracked.index(output)]
+        if output.wrap:
+            reference = values - run_errors(problem, run, output)
         line = plots.thinned(run.time, reference)
         axes.step(*line, where="post", color=plots.ORANGE, lw=1.3, label="reference")
-    _draw(axes, run.time, run.outputs[:, column], output, "measured")
+    _draw(axes, run.time, values, output, "measured")
 
 
 def draw_input(axes: Axes, problem: Problem, run: Run, column: int) -> None:
@@ -66,18 +93,13 @@ def draw_input(axes: Axes, problem: Problem, run: Run, column: int) -> None:
 def _draw(
     axes: Axes, time: Floats, values: Floats, signal: Signal, name: str, style: str = "default"
 ) -> None:
-    marker = "." if len(time) < 3 else None
-    line = plots.thinned(time, values)
     colour = plots.GREY if isinstance(signal, Input) else plots.BLUE
-    axes.plot(*line, color=colour, lw=1.1, label=name, drawstyle=style, marker=marker)
-    for limit in (signal.min, signal.max) if isinstance(signal, Input | Output) else ():
-        if limit is not None:
-            axes.axhline(limit, color=plots.RED, lw=1, ls="--", label="limit")
-    axes.set_ylabel(plots.label(signal), fontsize=9)
+    plots.line(axes, time, values, color=colour, lw=1.1, label=name, drawstyle=style)
+    plots.limits(axes, signal)
 
 
 def _outputs(problem: Problem, run: Run) -> Section:
-    section = Section("Outputs" if problem.inputs else "Signals")
+    section = Section("Run: outputs" if problem.inputs else "Run: signals")
     figure, grid = plots.panels(len(problem.outputs) + len(problem.disturbances), share_x=True)
     for column in range(len(problem.outputs)):
         draw_output(grid[column], problem, run, column)
@@ -88,30 +110,39 @@ def _outputs(problem: Problem, run: Run) -> Section:
     plots.legend(figure)
     section.figure(figure, "What was measured, with references and limits.")
     rows = []
-    for output, reference in zip(problem.tracked, run.reference.T, strict=True):
-        allowed = (-np.inf if output.min is None else output.min, output.max)
-        errors = np.abs(
-            run.outputs[:, problem.outputs.index(output)] - np.clip(reference, *allowed)
-        )
+    for output in (each for each in problem.outputs if each.track or each.band):
+        errors = np.abs(run_errors(problem, run, output))
         if len(errors := errors[np.isfinite(errors)]):
-            rows.append((output.name, errors.mean(), np.median(errors), errors.max(), output.unit))
+            sizes = errors.mean(), np.sqrt(np.mean(errors**2)), np.median(errors), errors.max()
+            rows.append((output.name, *sizes, output.unit))
     if rows:
-        section.text("The size of the error, against the reference clipped to the limits:")
-        section.table(("Output", "Mean", "Median", "Largest", "Unit"), rows)
+        section.heading("Tracking error").text(
+            "The distance from the reference, which is clipped to the limits, or from the band."
+        )
+        section.table(("Output", "Mean", "RMS", "Median", "Largest", "Unit"), rows)
     return section
 
 
 def _inputs(problem: Problem, run: Run) -> Section:
     figure, grid = plots.panels(len(problem.inputs), share_x=True)
-    for column, axes in enumerate(grid):
+    rows = []
+    for column, (axes, signal) in enumerate(zip(grid, problem.inputs, strict=True)):
         draw_input(axes, problem, run, column)
+        whole, largest, reversals = travel(run.inputs[:, column])
+        rate = whole / (np.ptp(run.time) or problem.sample_time)
+        rows.append((signal.name, whole, rate, largest, signal.unit, reversals))
     grid[-1].set_xlabel("time (s)", fontsize=9)
     plots.legend(figure)
-    return Section("Inputs").figure(figure, "What was applied, inside each actuator's range.")
+    return (
+        Section("Run: inputs")
+        .figure(figure, "What was applied, inside each actuator's range.")
+        .heading("Input travel")
+        .table(("Input", "Sum of moves", "Per second", "Largest move", "Unit", "Reversals"), rows)
+    )
 
 
 def _margins(problem: Problem, run: Run) -> Section:
-    section = Section("Margins and flags")
+    section = Section("Run: margins")
     limited = [each for each in problem.outputs if each.min is not None or each.max is not None]
     margins, rows = run.margins(problem), []
     if limited:
@@ -119,8 +150,7 @@ def _margins(problem: Problem, run: Run) -> Section:
         for axes, output in zip(grid, limited, strict=True):
             for side, colour in (("min", plots.GREEN), ("max", plots.BLUE)):
                 if (margin := margins.get(f"{output.name}_{side}")) is not None:
-                    line = plots.thinned(run.time, margin)
-                    axes.plot(*line, color=colour, lw=1.1, label=f"to the {side}")
+                    plots.line(axes, run.time, margin, color=colour, lw=1.1, label=f"to the {side}")
                     rows.append(_margin_row(output, side, run.time, margin))
             axes.axhline(0, color=plots.RED, lw=1, ls="--")
             axes.set_ylabel(plots.label(output), fontsize=9)
@@ -131,13 +161,35 @@ def _margins(problem: Problem, run: Run) -> Section:
         section.table(("Limit", "Smallest margin", "At (s)", "Violations"), rows)
     else:
         section.text("No output has a limit.")
-    flags = []
-    for flag in Status:
-        raised = run.time[(run.status & flag) > 0]
-        flags.append(
-            (flag.name, MEANINGS[str(flag.name)], len(raised), raised[0] if len(raised) else None)
-        )
-    return section.table(("Flag", "Meaning", "Samples", "First at (s)"), flags)
+    return section
+
+
+def _statuses(problem: Problem, run: Run, stopped: str) -> Section:
+    figure, (axes,) = plots.panels(1, height=1.7)
+    rows, edges = [], np.append(run.time, run.time[-1] + problem.sample_time)
+    for place, flag in enumerate(Status):
+        raised, name = (run.status & flag) > 0, str(flag.name)
+        spells = edges[np.flatnonzero(np.diff(raised, prepend=False, append=False))].reshape(-1, 2)
+        colour = plots.RED if flag in (Status.LIMIT_AT_RISK, Status.SENSOR_FAULT) else plots.ORANGE
+        colour = plots.GREEN if flag == Status.GUARDED else colour
+        bars = [(start, end - start) for start, end in spells]
+        axes.broken_barh(bars, (place - 0.3, 0.6), color=colour, lw=0.5)
+        first = spells[0, 0] if len(spells) else None
+        rows.append((name, MEANINGS[name], raised.sum(), f"{100 * raised.mean():.1f} %", first))
+    axes.set_yticks(range(len(rows)), [row[0] for row in rows])
+    axes.set(xlim=edges[[0, -1]], ylim=(len(rows) - 0.5, -0.5))
+    axes.set_xlabel("time (s)", fontsize=9)
+    unexplained = (
+        "The file records no reason, and ends with no fault of a sensor. If the loop did not just "
+        "reach its end, the monitor's messages say why it stopped."
+    )
+    return (
+        Section("Run: statuses")
+        .figure(figure, "When each status was raised.")
+        .table(("Status", "Meaning", "Samples", "Share", "First at (s)"), rows)
+        .heading("Why it stopped")
+        .text(stopped or unexplained)
+    )
 
 
 def _margin_row(output: Output, side: str, time: Floats, margin: Floats) -> tuple[object, ...]:
@@ -161,7 +213,7 @@ def _timing(problem: Problem, run: Run) -> Section:
     quantiles = map(duration, (*np.quantile(seconds, [0.5, 0.99, 1.0]), problem.sample_time))
     late = int((seconds > problem.sample_time).sum())
     return (
-        Section("Step times")
+        Section("Run: step times")
         .figure(figure, "How long each control step took, on the machine that made the run.")
         .table(("Median", "99 %", "Longest", "Sample time", "Late steps"), [(*quantiles, late)])
     )

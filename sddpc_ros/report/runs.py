@@ -3,6 +3,7 @@
 The columns are `time`, each signal, and `<name>_reference` for each tracked output; then `status`,
 `step_seconds`, `<output>_true` where the plant gives it, and the distance to each limit as
 `<output>_min` and `<output>_max`. Where a signal bears such a name, the extra column gains a `_`.
+A loop that was stopped gives the reason in the heading of one more column, as `stopped: <reason>`.
 """
 
 from collections.abc import Sequence
@@ -18,10 +19,11 @@ from sddpc_ros.logs.write import CONVERTED, heading, signals_of, write_table
 from sddpc_ros.problem.spec import Output, Problem
 from sddpc_ros.simulation.run import Run
 
+_STOPPED = "stopped:"
 _CURE = "Give a run.csv or a flight log, and the controller that made it."
 
 
-def write_run(path: PathLike, problem: Problem, run: Run) -> None:
+def write_run(path: PathLike, problem: Problem, run: Run, stopped: str = "") -> None:
     values = np.hstack([run.inputs, run.outputs, run.disturbances])
     columns = {"time": run.time}
     columns |= zip((signal.name for signal in signals_of(problem)), values.T, strict=True)
@@ -33,7 +35,15 @@ def write_run(path: PathLike, problem: Problem, run: Run) -> None:
         extras |= zip(_truths(problem), run.true_outputs.T, strict=True)
     for name, column in (extras | run.margins(problem)).items():
         columns[_free(name, problem)] = column
+    if stopped:
+        columns[_free(" ".join([_STOPPED, *stopped.split()]), problem)] = np.ones(len(run.time))
     write_table(path, columns, problem)
+
+
+def stop_reason(path: PathLike) -> str:
+    """Empty if the file records none."""
+    marked = [name for name in _columns(path) if name.startswith(_STOPPED)]
+    return marked[-1].removeprefix(_STOPPED).strip() if marked else ""
 
 
 def read_run(path: PathLike, problem: Problem) -> Run:
@@ -78,6 +88,7 @@ def problem_of_run(path: PathLike) -> Problem:
         outputs.append(Output(name, min=low, max=high, track=f"{name}_reference" in columns))
         limits = [side for side, limit in (("min", low), ("max", high)) if limit is not None]
         extras |= {f"{name}_{suffix}" for suffix in ("reference", "true", *limits)}
+    extras |= {name for name in columns if name.startswith(_STOPPED)}
     signals = tuple(each for each in outputs if each.name not in extras)
     if not signals:
         raise InputError(f"{path}: holds no signal. {_CURE}")

@@ -17,7 +17,15 @@ header p { margin: 4px 0 20px; color: var(--soft); }
   border-radius: 6px; padding: 10px 16px; }
 .verdict { padding: 18px 22px; }
 .verdict h2 { color: var(--tone); font-size: 1.45rem; }
-.verdict p { margin: 0; }
+.verdict p, .verdict ul { margin: 0; }
+.verdict ul { padding: 0; list-style: none; }
+.verdict li { margin-top: 8px; padding: 6px 12px; background: white; border-radius: 4px; }
+.verdict li::before { color: var(--tone); font-weight: 700; }
+li.good::before { content: "For: "; }
+li.warn::before { content: "Caution: "; }
+li.bad::before { content: "Against: "; }
+pre { padding: 10px 14px; background: #f1f3f7; border-radius: 6px; font-size: 0.88rem;
+  white-space: pre-wrap; user-select: all; }
 dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(145px, 1fr)); gap: 12px; }
 .finding, section { background: white; border: 1px solid var(--line); border-radius: 8px; }
 .finding { padding: 12px 16px; }

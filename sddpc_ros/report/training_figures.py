@@ -1,9 +1,13 @@
 """What training chose and measured, and the problem that it was given."""
 
+from dataclasses import fields
+
 from sddpc_ros.design.evidence import PolicyFit, Training, Verification
-from sddpc_ros.problem.spec import Problem
+from sddpc_ros.problem.spec import Problem, Signal
 from sddpc_ros.report import plots
-from sddpc_ros.report.page import Section
+from sddpc_ros.report.page import Section, cell
+
+_OTHER_KEYS = ("load", "levels", "dwell", "prefer", "valid", "margin", "wrap", "period", "band")
 
 
 def verification_section(verification: Verification) -> Section:
@@ -57,18 +61,41 @@ def choices_section(training: Training) -> Section:
 def problem_section(problem: Problem) -> Section:
     section = Section("Problem")
     section.table(
-        ("Input", "Unit", "Min", "Max", "Rate (per s)", "Safe", "Load", "Weight"),
-        [(s.name, s.unit, s.min, s.max, s.rate, s.safe, s.load, s.weight) for s in problem.inputs],
+        ("Input", "Unit", "Min", "Max", "Rate (per s)", "Safe", "Weight", "Other keys"),
+        [
+            (s.name, s.unit, s.min, s.max, s.rate, s.safe, s.weight, _other_keys(s))
+            for s in problem.inputs
+        ],
     )
     goals = ("track" if s.track else "minimize" if s.minimize else None for s in problem.outputs)
     section.table(
-        ("Output", "Unit", "Min", "Max", "Goal", "Weight"),
+        ("Output", "Unit", "Min", "Max", "Goal", "Weight", "Other keys"),
         [
-            (s.name, s.unit, s.min, s.max, goal, s.weight)
+            (s.name, s.unit, s.min, s.max, goal or (s.band and "band"), s.weight, _other_keys(s))
             for s, goal in zip(problem.outputs, goals, strict=True)
         ],
     )
     if problem.disturbances:
-        rows = [(signal.name, signal.unit) for signal in problem.disturbances]
-        section.table(("Measured disturbance", "Unit"), rows)
-    return section
+        rows = [(s.name, s.unit, _other_keys(s)) for s in problem.disturbances]
+        section.table(("Measured disturbance", "Unit", "Other keys"), rows)
+    if problem.constraints:
+        section.table(
+            ("Constraint", "Sum", "Min", "Max"),
+            [
+                (x.name, " ".join(f"{w:+g} × {name}" for name, w in x.terms.items()), x.min, x.max)
+                for x in problem.constraints
+            ],
+        )
+    return section.text(f"The pace is {problem.pace:g}.") if problem.pace != 1 else section
+
+
+def _other_keys(signal: Signal) -> str | None:
+    def shown(value: object) -> str:
+        return f"[{', '.join(map(cell, value))}]" if isinstance(value, tuple) else cell(value)
+
+    keys = [
+        f"{key.name} {shown(getattr(signal, key.name))}"
+        for key in fields(signal)
+        if key.name in _OTHER_KEYS and getattr(signal, key.name) != key.default
+    ]
+    return "; ".join(keys) or None

@@ -34,7 +34,7 @@ def test_a_failed_verification_heads_the_page_and_stored_text_stays_text(
     page = read_page(tmp_path / "page.html")
     assert (verdict.headline, verdict.tone) == ("Not verified", "bad")
     assert f"|3 of {failed.runs:,}|" in page.text
-    assert f"|Where it failed|{MARKUP}|" in page.text
+    assert f"|Do not arm it.|{MARKUP}|{MARKUP}|" in page.text
     assert "script" not in page.tags
     assert all(link.startswith(("data:", "#")) for link in page.links)
 

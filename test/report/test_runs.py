@@ -13,7 +13,9 @@ from sddpc_ros.logs.read import read_logs
 from sddpc_ros.problem.file import read_problem
 from sddpc_ros.report import plots
 from sddpc_ros.report.build import write_run_report
-from sddpc_ros.report.runs import problem_of_run, read_run, write_run
+from sddpc_ros.report.run_figures import why_it_stopped
+from sddpc_ros.report.runs import problem_of_run, read_run, stop_reason, write_run
+from sddpc_ros.runtime.status import Status
 from sddpc_ros.simulation.run import Run
 
 MARKUP = '<script>alert("$x^$")</script> 温度'
@@ -116,3 +118,57 @@ def test_a_long_line_is_thinned_without_losing_a_spike():
     time, kept = plots.thinned(np.arange(len(values)), values)
     assert len(kept) <= plots.MOST_POINTS + 2
     assert (time[kept.argmax()], time[kept.argmin()]) == (17, 654_321)
+
+
+def test_the_page_tells_errors_the_shorter_way_round_travel_and_sums(tmp_path, read_page):
+    outputs = {
+        "angle": {"track": True, "wrap": 360},
+        "a": {"band": [None, 1]},
+        "lab": {"max": 9, "period": 2},
+    }
+    sums = {"total": {"terms": {"a": 1, "lab": 1}, "max": 10}}
+    problem = read_problem(
+        {"sample_time": 1, "inputs": ["u"], "outputs": outputs, "constraints": sums}
+    )
+    y = np.array([[179, 0, 8], [-179, 0, np.nan], [-177, 4, 8], [-175, 0, np.nan]])
+    u, r = np.array([[0.0], [3], [1], [2]]), np.array([[-179.0], [179], [905], [-173]])
+    status = np.array([0, 0, Status.DRIFT, Status.DRIFT])
+    write_run_report(
+        tmp_path / "page.html", problem, Run(np.arange(4.0), y, u, u[:, :0], r, status)
+    )
+    text = read_page(tmp_path / "page.html").text
+    assert "|angle|2|2|2|2|" in text and "|a|0.75|1.5|0|3|" in text
+    assert "|u|6|2|3|2|" in text
+    assert (
+        "|1 of 4|samples violated a limit|" in text and "total_max was violated by up to 2" in text
+    )
+    assert "as in the log|2|50.0 %|2|" in text
+    assert "records no reason" in text
+
+
+def test_results_between_gaps_are_drawn_as_points():
+    _, (axes,) = plots.panels(1)
+    values = np.where(np.arange(20_000) % 100, np.nan, 1.0)
+    plots.line(axes, np.arange(20_000.0), values, color="k")
+    assert axes.lines[1].get_marker() == "." and len(axes.lines[1].get_xdata()) == 200
+
+
+def test_a_recorded_reason_for_the_stop_reads_back_as_text(tmp_path):
+    problem, run, path = problem_with(), some_run(), tmp_path / "flight.csv"
+    reason = 'sensor fault: level reads 1,5; "stuck" (3 s) [m]. ' + MARKUP
+    write_run(path, problem, run, reason.replace(": ", ":\n"))
+    assert stop_reason(path) == reason
+    assert [each.name for each in problem_of_run(path).outputs] == ["pump", "level", "heat", "wind"]
+    assert read_logs(problem, path).recordings[0].inputs == pytest.approx(run.inputs)
+    assert why_it_stopped(problem, run, reason) == f"This run stopped: {reason}."
+
+
+def test_without_a_recorded_reason_the_last_samples_tell_it():
+    problem, run = problem_with(), some_run()
+    assert why_it_stopped(problem, run, "") == ""
+    run.disturbances[-3:] = np.nan
+    assert "ends with no reading of wind" in why_it_stopped(problem, run, "")
+    run.status[-2:] = Status.SENSOR_FAULT
+    assert "sensor fault at 3.8 s. It ends with no reading of wind" in why_it_stopped(
+        problem, run, ""
+    )
