@@ -92,6 +92,7 @@ def _fits(stored: Stored, model: dict[str, Any]) -> dict[str, str]:
     return {
         each.name: f"{identification.percent(model['fit'][each.name])}, "
         f"RMS error {model['rmse'][each.name]:.3g} {each.unit}".rstrip()
+        + " (optimistic: interpolated between results)" * bool(each.period)
         for each in stored.problem.outputs
         if "fit" in model
     }

@@ -43,6 +43,11 @@ def sections(problem: Problem, identified: Identified) -> list[Section]:
             for each in problem.outputs
         ],
     )
+    if slow := ", ".join(each.name for each in problem.outputs if each.period):
+        fit.text(
+            f"Between the results of {slow}, a soft sensor's interpolation stands in for the "
+            "measurement, here and in the figures. So that fit is optimistic."
+        )
     fit.figure(_runs(problem, evidence), "Free runs on held-out data, laid end to end.")
     fit.figure(
         _residuals(problem, evidence),

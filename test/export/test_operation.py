@@ -13,7 +13,7 @@ CHANGES = {
     "pause": {"pause": True},
     "pause under a proposal": {"pause": True, "proposal": [1, 100, 100, 3]},
     "manual": {"manual": {"left": 20, "stage": 2.6}},
-    "forecast": {"d": [[20], [20], [24], [10]]},
+    "forecast": {"d": [[20], [28], [10]]},
     "a forecast beyond the horizon": {"d": np.repeat([[20], [10]], [2, 500], axis=0)},
     "output limits": {"set_limits": {"front": (45, 55)}},
     "input limits": {"set_limits": {"left": (None, 55), "stage": (1, None)}},
