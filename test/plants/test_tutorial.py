@@ -43,5 +43,5 @@ def test_the_tutorial_leads_from_a_log_to_a_running_controller(tmp_path):
         assert abs(run["level"][100:110].mean() - 40) < 0.2
         assert 46 < run["level"][-20:].mean() < run["level"].max() < 50
         text = (tmp_path / "tank" / report).read_text(encoding="utf-8")
-        for words in ("Verified on plants that", "Policy against NMPC", "Margins and flags"):
+        for words in ("Verified on plants that", "Policy against NMPC", "Run: margins"):
             assert words in text
