@@ -88,8 +88,10 @@ class Draft:
         )
 
 
-def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) -> Draft:
-    """`covered` is the log's range."""
+def draft(
+    problem: Problem, identified: Identified, covered: Floats, seed: int, plants: bool = True
+) -> Draft:
+    """`covered` is the log's range. Without `plants`, the caller must supply the plausible ones."""
     model, data = identified.model, held_out.stretches(identified)
     inputs, rng = len(problem.inputs), np.random.default_rng(seed)
     windows = np.concatenate([each.windows for each in data])
@@ -142,7 +144,7 @@ def draft(problem: Problem, identified: Identified, covered: Floats, seed: int) 
         limits=replace(design.limits, margins=np.array([least, least])),
         sensors=sensors.thresholds(problem, design, places.slopes, data),
         drift_tolerance=replay.drift_tolerance(problem, design, data),
-        plausible=plausible(identified, data, whole.high - whole.low),
+        plausible=plausible(identified, data, whole.high - whole.low) if plants else _not_yet(),
     )
     idle = feasibility.idle_inputs(problem, design, data)
     poor = misfit(data) / len(problem.outputs)

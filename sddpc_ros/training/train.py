@@ -86,7 +86,8 @@ def redesigned(old: Stored) -> Stored:
 def _drafts(
     problem: Problem, models: Sequence[Identified], covered: Floats, seed: int
 ) -> list[Draft]:
-    tasks = [(problem, each, covered, seed) for each in models]
+    """All models meet the plausible plants of the first."""
+    tasks = [(problem, each, covered, seed, each is models[0]) for each in models]
     return run_all(draft, tasks, "Measuring the noise")
 
 
@@ -99,7 +100,6 @@ def _from_drafts(
     visited: Callable[[Model, Design], Labels] | None,
 ) -> Stored:
     problem, first = drafts[0].problem, drafts[0].design
-    # All models meet the same plants and references, from the same equilibria.
     drafts = [
         replace(
             x,
@@ -109,7 +109,8 @@ def _from_drafts(
         )
         for x in drafts
     ]
-    drafts = [x for x in drafts if not contradiction(problem, x.identified)] or drafts
+    sound = [x for x in drafts if not contradiction(problem, x.identified)]
+    drafts = sound or drafts[:1]
     best, trials = calibration.choose(drafts, seed)
     identified, model = drafts[best.draft].identified, drafts[best.draft].identified.model
     samples, attempts = samples or problem.control.samples or SAMPLES, count(1)
@@ -120,7 +121,7 @@ def _from_drafts(
         delay, settling = response.step_times(problem, model, design, seed)
         design = replace(design, response=delay)
         design, verdict = _verified(problem, identified, design, seed, attempts)
-        if verdict.passed or contradiction(problem, identified):
+        if verdict.passed or not sound:
             break
     with suppress(InfeasibleError):
         design = replace(design, rests=feasibility.usable_rests(problem, model, design))

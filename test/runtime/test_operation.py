@@ -43,24 +43,27 @@ def heated(controller, references, ambient=None, rows=1):
 
 def test_a_paused_pendulum_stays_up_where_it_stops_and_then_resumes(pendulum):
     _, run = pendulum
-    run(60, -0.6)
-    moving = run(10, 0.8)[0]
-    position, angle, _, status = run(200, 0.8, pause=True)
+    run(60, -0.3)
+    moving = run(9, 0.3)[0]
+    position, angle, _, status = run(300, -0.3, pause=True)
     assert moving[-1] - moving[-2] > 0.02
-    assert np.ptp(position[60:]) < 0.1 and position[-1] < 0.6 and np.abs(angle[60:]).max() < 0.05
-    assert not status.any()
-    assert run(100, 0.3)[0, -30:].mean() == pytest.approx(0.3, abs=0.03)
+    assert position[40:].std() < 0.05 and np.abs(angle[40:]).max() < 0.06
+    assert moving[-1] < position[40:].mean() < moving[-1] + 0.45
+    assert not (status.astype(int) & ~Status.OUTSIDE_DATA).any()
+    assert run(200, -0.2)[0, 50:].mean() == pytest.approx(-0.2, abs=0.03)
 
 
 def test_a_tighter_limit_is_kept_from_inside_and_regained_from_outside(pendulum):
     controller, run = pendulum
-    controller.set_limits({"position": (None, 0.7)})
-    assert 0.1 < run(150, 5.0)[0].max() < 0.7
+    run(50, -0.2)
+    controller.set_limits({"position": (None, 0.25)})
+    position = run(200, 5.0)[0]
+    assert -0.05 < position[50:].mean() < position.max() < 0.25
     controller.set_limits({"position": (None, None)})
-    assert run(100, 5.0)[0, -1] > 0.7
-    controller.set_limits({"position": (None, 0.3)})
-    position, angle, *_ = run(150, 5.0)
-    assert position[60:].max() < 0.3 and np.abs(angle).max() < 0.4
+    assert run(150, 5.0)[0, 50:].mean() > 0.25
+    controller.set_limits({"position": (None, 0.15)})
+    position, angle, *_ = run(200, 5.0)
+    assert position[60:].max() < 0.15 and position.max() < 0.5 and np.abs(angle).max() < 0.2
 
 
 def test_a_limit_can_be_set_on_a_side_that_had_none_and_on_an_input():

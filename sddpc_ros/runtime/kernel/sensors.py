@@ -91,7 +91,7 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
     size = abs(departure)
     growing = size > max(h.peak[i], t.ordinary[i])
     h.peak[i] = max(h.peak[i], size) if size > t.ordinary[i] else 0.0
-    if not growing and h.same[i] <= c.now:
+    if not growing and (h.same[i] <= c.now or size > t.ordinary[i]):
         h.usual[i] += (residual - h.usual[i]) / max(h.age - c.now, 1.0)
 
     h.ahead[i] = departure + LEAD * _RECENT * (departure - h.recent[i])

@@ -225,7 +225,8 @@ class State:
     cost: Floats
     """The cost of the plan before and after the last Newton step."""
     held: Floats
-    """The tracked outputs at which a stop ends."""
+    heading: Floats
+    """With `held`: the tracked outputs at which a stop ends, and the way there when it began."""
     distances: Floats
     """How far each signal lies outside the data, as a share of its span."""
     lately: Floats
@@ -324,6 +325,7 @@ def new_state(c: Constants) -> State:
         twin_plan=np.zeros(variables),
         cost=np.zeros(2),
         held=np.zeros(len(c.tracked)),
+        heading=np.zeros(len(c.tracked)),
         distances=np.zeros(signals),
         lately=np.zeros(inputs),
         overruled=np.zeros(1),

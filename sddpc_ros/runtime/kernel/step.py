@@ -202,8 +202,12 @@ def _track(c: Constants, s: State, use: int) -> None:
 
 
 def _stop(c: Constants, s: State) -> None:
-    """Brake towards the rest that takes the least effort. After a horizon, hold that one."""
-    if s.stopping < c.planner.steps:
+    """Brake towards the rest that is nearest when the stop begins, and hold it.
+
+    Where the inputs' bounds carry the plant beyond that rest, it stays where it gets to.
+    """
+    present = s.path[c.now, c.tracked]
+    if s.stopping == 0:
         acting = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
         acting += s.estimate.mean[c.filter.loads]
         for row in range(c.now, c.now + c.planner.first):
@@ -213,7 +217,12 @@ def _stop(c: Constants, s: State) -> None:
         planner.motion_at(c, s, c.now + c.planner.first, motion)
         rest = s.path[c.now + c.planner.first, : c.outputs] + s.stop @ motion
         s.held[:] = rest[c.tracked]
+        s.heading[:] = s.held - present
+    if s.stopping < c.planner.steps:
         s.stopping += 1
+        for i in range(len(c.tracked)):
+            beyond = dynamics.nearest_turn(c, c.tracked[i], present[i] - s.held[i], 0.0)
+            s.held[i] += beyond if beyond * s.heading[i] > 0.0 else 0.0
     references.hold(c, s)
     _track(c, s, STOP)
 
