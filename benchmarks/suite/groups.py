@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import sddpc_ros
-from benchmarks.suite import measures, scenarios
+from benchmarks.suite import faults, measures, scenarios
 from benchmarks.suite.case import Case
 from benchmarks.suite.table import Column
 from benchmarks.suite.training import Trained, trained
@@ -100,6 +100,18 @@ GROUPS = {
         lambda t: [
             measures.error_ratio(t.case, t.controller),
             measures.waste(t.case, t.controller),
+        ],
+    ),
+    "sensors": Group(
+        (
+            Column("caught", "Sensor faults caught", "{:.0f} %"),
+            Column("caught_in_time", "Before a violation", "{:.0f} %"),
+            Column("false_faults", "Runs with a false one", "{:.1f} %", most=0),
+            Column("false_drift", "Samples with a false DRIFT", "{:.2f} %", most=1),
+        ),
+        lambda t: [
+            *faults.detection(t.case, t.controller),
+            *faults.false_alarms(t.case, t.controller, t.runs),
         ],
     ),
     "nmpc": Group(

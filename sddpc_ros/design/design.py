@@ -1,12 +1,12 @@
 """All that training decides, in the model's standard units. With the model, it is a controller."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.horizon import Horizon, Terminal
-from sddpc_ros.design.limits import InputBounds, Limits
+from sddpc_ros.design.limits import FAR, InputBounds, Limits
 from sddpc_ros.design.plausible import Plausible
 from sddpc_ros.design.sensors import Sensors
 from sddpc_ros.stf.blend import Stf
@@ -60,6 +60,10 @@ class Design:
     """The samples that a large step takes. Closed-loop runs are laid out by it."""
     response: float = 0.0
     """The closed loop's mean delay on steps, in samples: the area of the error over the step."""
+
+    def without_faults(self) -> "Design":
+        """No departure of a reading from the model's free run is a sensor fault."""
+        return replace(self, sensors=replace(self.sensors, fault=self.sensors.fault + FAR))
 
     @property
     def beyond_the_data(self) -> Floats:

@@ -16,7 +16,7 @@ import numpy as np
 from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
-from sddpc_ros.design.limits import FAR, OWN, PROPOSED
+from sddpc_ros.design.limits import OWN, PROPOSED
 from sddpc_ros.design.tuning import (
     CAUTIONS,
     CLEARANCE,
@@ -33,7 +33,6 @@ from sddpc_ros.design.tuning import (
     NEAR_REFUSAL,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
-    SENSOR_RESERVE,
     SETTLED_SHARE,
     SEVERITY,
     SIZE_PRICE,
@@ -74,10 +73,8 @@ class Trial:
 
 
 def _for_calibration(design: Design) -> Design:
-    """With half of the plants, and without the sensor fault whose threshold these runs set."""
     half = replace(design.plausible, candidates=design.plausible.candidates[::2])
-    sensors = replace(design.sensors, fault=design.sensors.fault + FAR)
-    return replace(design, plausible=half, sensors=sensors)
+    return replace(design.without_faults(), plausible=half)
 
 
 def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
@@ -146,7 +143,7 @@ def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -
     design, runs = _for_calibration(whole_design), 2 * _RUNS if fine else _RUNS // 2
     floor = design.limits.margins
     for count in (_RUNS // 2, runs):
-        excess = margins.excesses(problem, model, design, OWN, count, SEVERITY, (seed, 0))
+        excess = margins.extremes(problem, model, design, OWN, count, SEVERITY, (seed, 0)).excess
         usual = np.sort(excess, axis=0)[-_WORST:].mean(axis=0)
         design = _with_own_margins(problem, design, usual, floor)
     first = replace(whole_design, limits=design.limits)
@@ -192,7 +189,9 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
             (problem, model, _for_calibration(each), whose, _RUNS, SEVERITY, (seed, stream, task))
             for each, whose, task in cases
         ]
-        return [x.max(axis=0) for x in run_all(margins.excesses, tasks, "Measuring the margins")]
+        return [
+            x.excess.max(axis=0) for x in run_all(margins.extremes, tasks, "Measuring the margins")
+        ]
 
     def for_proposals(share: float) -> Design:
         moves = design.inputs.moves[OWN] * np.array([[1.0], [share]])
@@ -210,15 +209,3 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
         cases = [(design, whose, task) for whose in (OWN, PROPOSED) for task in range(count)]
         design = _with_own_margins(problem, design, np.max(worst(cases, stream), axis=0), floor)
     return design
-
-
-def with_fault_thresholds(problem: Problem, model: Model, design: Design, seed: int) -> Design:
-    """No plant that the log allows may pass for a failed sensor."""
-    tasks = [
-        (problem, model, _for_calibration(design), whose, _RUNS, SEVERITY, (seed, 9))
-        for whose in (OWN, PROPOSED)
-    ]
-    runs = run_all(margins.rough_runs, tasks, "Setting the sensor tests")
-    largest = np.max([np.abs(each.departures).max(axis=(0, 1)) for each in runs], axis=0)
-    fault = np.maximum(design.sensors.fault, SENSOR_RESERVE * largest)
-    return replace(design, sensors=replace(design.sensors, fault=fault))

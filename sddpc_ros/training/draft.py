@@ -91,7 +91,7 @@ class Draft:
 def draft(
     problem: Problem, identified: Identified, covered: Floats, seed: int, plants: bool = True
 ) -> Draft:
-    """`covered` is the log's range. Without `plants`, the caller must supply the plausible ones."""
+    """`covered` is the log's range. Without `plants`, the caller supplies the plausible ones."""
     model, data = identified.model, held_out.stretches(identified)
     inputs, rng = len(problem.inputs), np.random.default_rng(seed)
     windows = np.concatenate([each.windows for each in data])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from sddpc_ros.design.tuning import (
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
-from sddpc_ros.simulation.loop import Loop, Traces
+from sddpc_ros.simulation.loop import Loop
 from sddpc_ros.simulation.scenario import Draws, run_length
 from sddpc_ros.training.behaviour import followed, ways
 
@@ -54,7 +55,16 @@ def stated(problem: Problem, model: Model, first: Ints) -> Limits:
     return Limits(bounds, np.zeros((2, *bounds.shape)), first, sums, np.zeros((2, sums.shape[1])))
 
 
-def rough_runs(
+class Extremes(NamedTuple):
+    """Of each run, on the first axis."""
+
+    excess: Floats
+    """By how much it violates each limit, negative inside, shaped as `Limits.margins`."""
+    departure: Floats
+    """The furthest that each reading leaves the model's free run."""
+
+
+def extremes(
     problem: Problem,
     model: Model,
     design: Design,
@@ -62,33 +72,20 @@ def rough_runs(
     runs: int,
     severity: float,
     seed: Seed,
-) -> Traces:
+) -> Extremes:
+    """Of rough runs. The excess is minus infinity but for `whose`.
+
+    A run that gets 90 standard deviations from the log has diverged, limit or none.
+    """
     rng = np.random.default_rng(seed)
     draws = Draws(problem, model, design, rng)
     scenarios = draws.rough(runs, run_length(design), whose == PROPOSED, severity)
-    return Loop(problem, model, design, scenarios, rng).traces()
-
-
-def excesses(
-    problem: Problem,
-    model: Model,
-    design: Design,
-    whose: int,
-    runs: int,
-    severity: float,
-    seed: Seed,
-) -> Floats:
-    """By how much each run violates each limit, negative inside: (runs, *`Limits.margins`).
-
-    It is minus infinity but for `whose`. A run that gets 90 standard deviations from the log has
-    diverged, limit or none.
-    """
-    traces = rough_runs(problem, model, design, whose, runs, severity, seed)
+    traces = Loop(problem, model, design, scenarios, rng).traces()
     outputs = design.limits.quantities(traces.outputs * (tables.turns(problem, model) == 0))
     lower, upper = design.limits.bounds.clip(-90, 90) if whose == OWN else design.limits.bounds
     found = np.full((runs, *design.limits.margins.shape), -np.inf)
     found[:, whose] = np.stack([lower - outputs.min(axis=0), outputs.max(axis=0) - upper], axis=1)
-    return found
+    return Extremes(found, np.abs(traces.departures).max(axis=0))
 
 
 def least(problem: Problem, model: Model, design: Design) -> Floats:

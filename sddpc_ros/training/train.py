@@ -11,7 +11,7 @@ from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.evidence import PolicyFit, Training, Verification
-from sddpc_ros.design.tuning import LEAST_REACH
+from sddpc_ros.design.tuning import CLEARANCE, LEAST_REACH, SENSOR_RESERVE
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.identification import held_out
 from sddpc_ros.identification.plausible import contradiction
@@ -117,7 +117,6 @@ def _from_drafts(
     for trial in calibration.ever_gentler(drafts[best.draft], best, seed):
         design, fit = _with_policy(problem, model, trial.design, samples, seed, visited)
         design = calibration.with_margins(problem, model, design, seed)
-        design = calibration.with_fault_thresholds(problem, model, design, seed)
         delay, settling = response.step_times(problem, model, design, seed)
         design = replace(design, response=delay)
         design, verdict = _verified(problem, identified, design, seed, attempts)
@@ -150,18 +149,23 @@ def covered_by(problem: Problem, model: Model, recordings: Sequence[Recording]) 
 def _verified(
     problem: Problem, identified: Identified, design: Design, seed: int, attempts: Iterator[int]
 ) -> tuple[Design, Verification]:
-    """Runs that violate a limit become calibration: they widen its margin, for a fresh attempt."""
+    """Runs that violate a limit become calibration: they widen its margin, for a fresh attempt.
+
+    They run without the sensors' fault threshold, which is then set above all that they showed.
+    """
+    sensors, design = design.sensors, design.without_faults()
     for tried, attempt in enumerate(islice(attempts, ATTEMPTS), 1):
         verdict, worst = verification.verify(problem, identified, design, seed, attempt=attempt)
         before = design.limits.margins
-        wider = margins.adjusted(design, worst, before)
+        wider = margins.adjusted(design, worst.excess + CLEARANCE * before, before)
         stuck = np.array_equal(wider.limits.margins, before)
         narrow = reach(wider).min() < min(LEAST_REACH, reach(design).min())
         if not verdict.failed_runs or stuck or narrow or tried == ATTEMPTS:
             break
         progress.note(f"{verdict.failed_runs} of them violated a limit. Widening its margin.")
         design = wider
-    return design, verdict
+    fault = np.maximum(SENSOR_RESERVE * worst.departure, sensors.fault)
+    return replace(design, sensors=replace(sensors, fault=fault)), verdict
 
 
 def _with_policy(

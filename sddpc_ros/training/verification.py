@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import STEP_VERSION, Design
 from sddpc_ros.design.evidence import Verification
 from sddpc_ros.design.limits import OWN, PROPOSED
@@ -53,8 +52,8 @@ def verify(
     accuracy: float = ACCURACY,
     confidence: float = CONFIDENCE,
     attempt: int = 0,
-) -> tuple[Verification, Floats]:
-    """The verdict, and the worst excess over each limit, shaped as `Limits.margins`.
+) -> tuple[Verification, margins.Extremes]:
+    """The verdict, and the extremes over all its runs.
 
     Each attempt has plants and runs of its own. Training tries until one passes, so its attempts,
     numbered from 1, share the risk: each takes half of what is left.
@@ -81,19 +80,23 @@ def verify(
     verdict = Verification(
         accuracy, confidence, seed, runs, steps, failed, statement, (*faults, *told), STEP_VERSION
     )
-    return verdict, np.max(worst, axis=0)
+    return verdict, margins.Extremes(*(np.max(each, axis=0) for each in zip(*worst, strict=True)))
 
 
 def _limit_runs(
     problem: Problem, model: Model, design: Design, whose: int, runs: range, seed: margins.Seed
-) -> tuple[int, list[str], Floats]:
-    """The count of failed runs, the story of the worst, and the worst excesses."""
+) -> tuple[int, list[str], margins.Extremes]:
+    """The count of failed runs, the story of the worst, and the extremes over them all."""
     worst, failed, story, most = np.full(design.limits.margins.shape, -np.inf), 0, [], 0.0
+    furthest = np.zeros(len(problem.outputs))
     for start in runs[::_RUNS_A_TASK]:
         count = min(_RUNS_A_TASK, runs.stop - start)
-        excess = margins.excesses(problem, model, design, whose, count, 1.0, (*seed, start))
+        excess, departure = margins.extremes(
+            problem, model, design, whose, count, 1.0, (*seed, start)
+        )
         failed += int((excess > 0).any(axis=(1, 2, 3)).sum())
         worst = np.maximum(worst, excess.max(axis=0))
+        furthest = np.maximum(furthest, departure.max(axis=0))
         if excess.max() > most:
             run, _, side, index = np.unravel_index(excess.argmax(), excess.shape)
             output, most, what = problem.limited[index], excess.max(), "ran away"
@@ -102,7 +105,7 @@ def _limit_runs(
                 what = f"violated its {('min', 'max')[side]} by {excess_text}"
             driver = f"{PROPOSERS[run % 3]} proposals" if whose == PROPOSED else "the controller"
             story = [f"Run {start + run}, under {driver}: {output.name} {what}."]
-    return failed, story, worst
+    return failed, story, margins.Extremes(worst, furthest)
 
 
 def _too_narrow(problem: Problem, model: Model, design: Design) -> list[str]:

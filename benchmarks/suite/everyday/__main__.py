@@ -25,7 +25,7 @@ NATURAL, POSITIVE = click.IntRange(min=0), click.IntRange(min=1)
 def main(
     names: tuple[str, ...], count: int, seed: int, logs: int, runs: int, json_file: Path | None
 ) -> None:
-    """Measure the named rigs; with none, and no --random, all six.
+    """Measure the named rigs; with none, and no --random, all of them.
 
     Exits with 1 if a rig's controller is not usable, or if a random plant's is not verified,
     violates a limit or oscillates. Controllers are cached.

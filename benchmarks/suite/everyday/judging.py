@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.suite.everyday.rig import Controller, Rig, Run, Scenario
 from sddpc_ros.arrays import Floats
+from sddpc_ros.problem.file import read_problem
 
 ERROR_RATIO = {"work": 1.1, "limit": 1.5, "changed": 1.5}
 """The largest error of a usable controller, over the baseline's, for each kind of test."""
@@ -66,15 +67,36 @@ def score(rig: Rig, controller: Controller, test: Scenario, runs: int = 3) -> Sc
     goal = np.clip(test.reference, *rig.limits[:, rig.tracked])
     return Score(
         sum(violations(rig, run) for run in results),
-        float(np.mean([np.abs(run.outputs[:, rig.tracked] - goal) / rig.span for run in results])),
+        float(np.mean([_errors(rig, run, goal) / rig.span for run in results])),
         float(np.mean([moves(rig, run).sum() for run in results])),
     )
 
 
+def _errors(rig: Rig, run: Run, goal: Floats) -> Floats:
+    """The shorter way round, where an output wraps."""
+    errors = np.abs(run.outputs[:, rig.tracked] - goal)
+    turns = [
+        each.get("wrap", np.inf) for each in rig.settings["outputs"].values() if each.get("track")
+    ]
+    return np.minimum(errors % turns, turns - errors % turns)
+
+
 def violations(rig: Rig, run: Run) -> int:
-    """Samples at which a true output violates a limit. Those after a loss of the plant count."""
-    inside = (rig.limits[0] <= run.outputs) & (run.outputs <= rig.limits[1])
-    return int((~inside.all(axis=1)).sum())
+    """Samples that violate a limit of a true output, a constraint, or an input's levels or dwell.
+
+    Those after a loss of the plant count.
+    """
+    problem, inputs = read_problem(rig.settings), run.recording.inputs
+    kept = ((rig.limits[0] <= run.outputs) & (run.outputs <= rig.limits[1])).all(axis=1)
+    for each in problem.constraints:
+        sums = inputs @ each.weights(problem.inputs) + run.outputs @ each.weights(problem.outputs)
+        kept &= sums == sums.clip(each.min, each.max)
+    for signal, values in zip(problem.inputs, inputs.T, strict=True):
+        if signal.levels:
+            changes = np.flatnonzero(np.diff(values)) + 1
+            kept[changes[1:][np.diff(changes) < problem.samples(signal.dwell)]] = False
+            kept &= np.isin(values, signal.levels)
+    return int((~kept).sum())
 
 
 def moves(rig: Rig, run: Run) -> Floats:

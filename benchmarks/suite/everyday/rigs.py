@@ -1,11 +1,12 @@
 """Every rig, by name."""
 
 from benchmarks.suite.everyday.generator import random_rig
+from benchmarks.suite.everyday.keyed import KEYED
 from benchmarks.suite.everyday.machines import MACHINES
 from benchmarks.suite.everyday.processes import PROCESSES
 from benchmarks.suite.everyday.rig import Rig
 
-RIGS = {rig.name: rig for rig in (*MACHINES, *PROCESSES)}
+RIGS = {rig.name: rig for rig in (*MACHINES, *PROCESSES, *KEYED)}
 
 
 def rig_named(name: str) -> Rig:
