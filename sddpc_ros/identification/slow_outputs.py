@@ -4,7 +4,7 @@ Between results there are no lags to predict from, so such an output is fitted b
 
     y(k) = a y(k − 1) + (1 − a) (bᵀ x(k − 1 − d) + c),
 
-where x holds the inputs, the other outputs, or both, and the disturbances. That is a soft sensor.
+where x holds either the inputs or the other outputs, and the disturbances. That is a soft sensor.
 The pole a and the dead time d come from a grid. Unmeasured drift correlates the errors of
 successive results, so b and c are fitted by generalised least squares (Cochrane and Orcutt, 1949).
 """
@@ -19,9 +19,10 @@ from scipy.signal import lfilter
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
+from sddpc_ros.identification.held_out import Stretch
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
-from sddpc_ros.model.narx import Block, Model
+from sddpc_ros.model.narx import Block, Model, regressors_of
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.stf.blend import Stf
 
@@ -73,7 +74,7 @@ def _fitted(problem: Problem, logs: list[Floats], output: int, slow: list[int]) 
         )
     inputs, measured = [*range(first, first + count)], [*range(first + count, logs[0].shape[1])]
     fast, period = [i for i in range(first) if i not in slow], problem.samples(signal.period)
-    choices = [inputs, fast, inputs + fast] if fast else [inputs]
+    choices = [inputs, fast] if fast else [inputs]
     poles = np.exp(-1 / np.geomspace(0.5, 20 * period, _POLES))
     delays = np.unique(np.linspace(0, min(3 * period, _LONGEST_DELAY), 21).round()).astype(int)
     scored = []
@@ -103,15 +104,32 @@ def filled(recording: Recording, sensors: Sequence[SoftSensor]) -> Recording:
 
 
 def with_soft_sensors(identified: Identified, sensors: Sequence[SoftSensor]) -> Identified:
-    """In place of what was fitted to the filled rows, which has learned the interpolation."""
+    """In place of what was fitted to the filled rows, which has learned the interpolation.
+
+    No other output may depend on those rows either, so they are projected out of its regressors.
+    """
     slow = [each.output for each in sensors]
+    logged = [x.signals for fold in identified.folds for x in fold.held_out]
 
     def replaced(model: Model) -> Model:
         blocks = [each.block(model) for each in sensors]
         for block in model.blocks:
             if kept := [i for i, output in enumerate(block.outputs) if output not in slow]:
-                stf = Stf(block.stf.local_models[:, kept], block.stf.gates)
-                blocks.append(Block(tuple(block.outputs[i] for i in kept), block.terms, stf))
+                others = np.append(~np.isin(block.terms[:, 0], slow), True)
+                points = _points(block, model, logged)
+                projection = np.linalg.lstsq(points[:, others], points, rcond=None)[0].T
+                stf = Stf(
+                    block.stf.local_models[:, kept] @ projection, block.stf.gates @ projection
+                )
+                outputs = tuple(block.outputs[i] for i in kept)
+                blocks.append(Block(outputs, block.terms[others[:-1]], stf))
         return replace(model, blocks=tuple(blocks))
 
     return identified.with_models(replaced) if sensors else identified
+
+
+def _points(block: Block, model: Model, logged: Sequence[Floats]) -> Floats:
+    """The block's regressors and a one, in each row of these signals."""
+    stretches = [Stretch(model, model.standardise(x)) for x in logged if len(x) > model.depth]
+    regressors = np.vstack([regressors_of(block, each.windows) for each in stretches])
+    return np.column_stack([regressors, np.ones(len(regressors))])

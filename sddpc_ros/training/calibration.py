@@ -50,10 +50,12 @@ from sddpc_ros.training.draft import Draft, Setting
 
 _RUNS = 32
 """Side by side in one task."""
+_COARSE, _FINE, _FINAL = 16, 48, 240
+"""The runs of a trial at each stage of the search."""
 _WORST = 3
 """So many of a trial's runs set its margins. The very worst alone would be mostly chance."""
 _GENTLER = 2
-_MARGIN_TASKS = (2, 2, 6)
+_MARGIN_TASKS = (2, 7)
 """In each round of the margins. Only the last must see the rare events."""
 
 
@@ -80,8 +82,9 @@ def _for_calibration(design: Design) -> Design:
 def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     """The best trial, and its last rivals. `drafts` go from the largest model to the smallest.
 
-    A coarse search on few runs finds each model's move weight. The fine search has enough runs to
-    see the rare overshoots.
+    A coarse search on few runs finds each model's move weight. A fine one follows each other
+    coordinate. Last, the winner meets its more careful neighbours on enough runs to see the rare
+    overshoots, which set the margins.
     """
     fixed = drafts[0].problem.control.move_weight
     weights = MOVE_WEIGHTS if fixed is None else (fixed,)
@@ -90,9 +93,9 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     def ranked() -> list[Trial]:
         return sorted(tried.values(), key=lambda each: each.score - SIZE_PRICE * each.draft)
 
-    def best_of(settings: list[tuple[int, Setting]], fine: bool = True) -> Trial:
+    def best_of(settings: list[tuple[int, Setting]], runs: int = _FINE) -> Trial:
         new = [each for each in dict.fromkeys(settings) if each not in tried]
-        tasks = [(drafts[number], number, setting, fine, seed) for number, setting in new]
+        tasks = [(drafts[number], number, setting, runs, seed) for number, setting in new]
         tried.update(zip(new, run_all(_trial, tasks, "Calibrating"), strict=True))
         return ranked()[0]
 
@@ -106,7 +109,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     first = [
         Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1]) for x in weights[1::2] or weights
     ]
-    best = best_of([(number, x) for number in range(len(drafts)) for x in first], fine=False)
+    best = best_of([(number, x) for number in range(len(drafts)) for x in first], _COARSE)
     leaders = {each.draft: each for each in reversed(ranked())}
     finalists = [around(each) for each in (*leaders.values(), *ranked()[:2])]
     tried.clear()
@@ -122,7 +125,12 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
         best = best_of(
             [around(best, move_weight=x) for x in halfway if weights[0] <= x <= weights[-1]]
         )
-    return best, ranked()
+    rivals, setting = ranked(), best.setting
+    slower = DECAY_RATES[min(DECAY_RATES.index(setting.decay) + 1, len(DECAY_RATES) - 1)]
+    warier = CAUTIONS[min(CAUTIONS.index(setting.caution) + 1, len(CAUTIONS) - 1)]
+    finalists = [around(best), around(best, decay=slower), around(best, caution=warier)]
+    tried.clear()
+    return best_of(finalists, _FINAL), rivals
 
 
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
@@ -131,24 +139,26 @@ def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
     yield trial
     larger = [x for x in MOVE_WEIGHTS if x > trial.setting.move_weight]
     for weight in larger[: _GENTLER * (draft.problem.control.move_weight is None)]:
-        gentler = _trial(draft, trial.draft, replace(trial.setting, move_weight=weight), True, seed)
+        gentler = _trial(
+            draft, trial.draft, replace(trial.setting, move_weight=weight), _FINAL, seed
+        )
         if gentler.score > trial.score + HOPELESS:
             return
         progress.note("Not verified. Trying gentler moves.")
         yield gentler
 
 
-def _trial(draft: Draft, number: int, setting: Setting, fine: bool, seed: int) -> Trial:
+def _trial(draft: Draft, number: int, setting: Setting, runs: int, seed: int) -> Trial:
     problem, model, whole_design = draft.problem, draft.identified.model, draft.design_for(setting)
-    design, runs = _for_calibration(whole_design), 2 * _RUNS if fine else _RUNS // 2
+    design = _for_calibration(whole_design)
     floor = design.limits.margins
-    for count in (_RUNS // 2, runs):
+    for count in (_COARSE // 2, runs):
         excess = margins.extremes(problem, model, design, OWN, count, SEVERITY, (seed, 0)).excess
         usual = np.sort(excess, axis=0)[-_WORST:].mean(axis=0)
         design = _with_own_margins(problem, design, usual, floor)
     first = replace(whole_design, limits=design.limits)
     design = margins.adjusted(design, (TAIL - 1 - CLEARANCE) * design.limits.margins, floor)
-    severity = np.resize(np.array([0.0, 1.0]), _RUNS if fine else _RUNS // 2)
+    severity = np.resize(np.array([0.0, 1.0]), min(runs, _RUNS))
     seen = Behaviour.measure(problem, model, design, severity, np.random.default_rng([seed, 1]))
     calm, disturbed = seen.of_runs(severity == 0), seen.of_runs(severity > 0)
     whole, settled = (np.log(x[::2] + 1e-4).mean() for x in (seen.error, disturbed.settled_error))
