@@ -3,17 +3,19 @@
 In standard units, over N steps, with the decay rate γ as the last decision variable:
 
     min  J  +  Σₖ ½ λ Δuₖ²  +  ½ ω |R Δx_N|²  +  ½ P (γ − γ₀)²  +  ½ ρ Σ excess²
-    excess = max(0, h(yₖ) + marginₖ + (1 − γ)ᵏ room₀)   and   max(0, h(v) + margin)
+    excess = max(0, h(yₖ) + marginₖ + κ Σⱼ |eⱼₖ| + (1 − γ)ᵏ s₀)   and   max(0, h(v) + margin)
 
-subject to the model, the inputs' range and moves, and γ₀ ≤ γ ≤ 1. Here h ≤ 0 is a limit, room₀ is
-the distance to it now less the margin, Δx_N is the last change of the state, and v is the rest at
-which the plan ends (see `Terminal`). Only J depends on the use:
+subject to the model, the inputs' range and moves, and γ₀ ≤ γ ≤ 1. Here h ≤ 0 is a limit, s₀ is the
+distance to it now less the margin, eⱼₖ is what input j's planned change adds to h(yₖ), Δx_N is the
+last change of the state, and v is the rest at which the plan ends (see `Terminal`). Only J depends
+on the use:
 
-    own step     Σₖ ½ w (yₖ − rₖ)² + m yₖ + ½ κ |Π (uₖ − ūₖ)|²  +  ½ |E (v − r)|²
+    own step     Σₖ ½ w (yₖ − rₖ)² + m yₖ + ½ μ |Π (uₖ − ūₖ)|²  +  ½ |E (v − r)|²
     stopping     the same without m, and with r held at the rest that was nearest
     proposal p   ½ W |u₀ − p|², a predictive safety filter (Wabersich and Zeilinger, 2021)
 
-ūₖ is the nearest logged combination of inputs, and Π keeps the directions that tracking leaves.
+ūₖ is the preferred or the nearest logged combination of inputs, and Π keeps the directions that
+tracking leaves. A band is an excess of less weight.
 """
 
 from dataclasses import dataclass

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
@@ -27,6 +28,7 @@ _USUAL_ROWS = 3000
 _USUAL_SETTLING, _SLOWEST_SETTLING = 40, 400
 _LEAST_EVIDENCE = 8.0
 """The log-likelihood that knowing an input must gain on held-out data."""
+_SLOW_SAMPLES, _SLOW_EVIDENCE = 20, 4.0
 _FURTHEST = 1.0
 """How far beyond the data a limit may lie if the plant can be held there, in spans of the data."""
 
@@ -97,7 +99,9 @@ def check_sample_time(problem: Problem, model: Model, form: VelocityForm, rows: 
 def idle_inputs(problem: Problem, design: Design, data: Sequence[Stretch]) -> dict[int, str]:
     """The inputs without effect, each with its diagnosis.
 
-    An input has an effect if the estimator does worse on held-out data without knowing it.
+    An input has an effect if the estimator does worse on held-out data without knowing it. A log of
+    a few steps has too few samples in which that shows. There it counts if the residuals' means
+    over some samples are far larger without it.
     """
     wide = 1e3 + design.noise.outlier
     design = replace(design, noise=replace(design.noise, unusual=wide, outlier=wide))
@@ -107,7 +111,8 @@ def idle_inputs(problem: Problem, design: Design, data: Sequence[Stretch]) -> di
         blind = [replace(each, signals=each.signals * others) for each in data]
         errors = np.abs(replay.innovations(problem, design, blind))
         ratio = (errors.mean(axis=0) / (known.mean(axis=0) + 1e-12)).max()
-        if not ratio > 1 + _LEAST_EVIDENCE / len(known):
+        lasting = (_slow_power(blind) / (_slow_power(data) + 1e-20)).max() > _SLOW_EVIDENCE
+        if not (lasting or ratio > 1 + _LEAST_EVIDENCE / len(known)):
             idle[index] = (
                 f"{signal.name} has no effect that the log can tell from noise: knowing it "
                 f"improves no output's prediction by more than {max(ratio - 1, 0):.1%}. Check its "
@@ -115,6 +120,12 @@ def idle_inputs(problem: Problem, design: Design, data: Sequence[Stretch]) -> di
                 "time of about a tenth of the plant's rise time, or take it out of the problem."
             )
     return idle
+
+
+def _slow_power(data: Sequence[Stretch]) -> Floats:
+    """For each output, the variance of its residual's moving mean."""
+    means = [uniform_filter1d(each.residuals, _SLOW_SAMPLES, axis=0) for each in data]
+    return np.vstack(means).var(axis=0)
 
 
 def check_inputs(problem: Problem, idle: dict[int, str]) -> list[str]:
