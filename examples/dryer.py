@@ -14,16 +14,16 @@ PROBLEM = {
     "disturbances": {"inlet": {}},
     "constraints": {"supply": {"terms": {"stage": 50, "trim": 0.5}, "max": 120}},
     "model": {"local_models": 1},
-    "control": {"samples": 3000},
+    "control": {"samples": 3000, "horizon": 12},
 }
 
 
 class Dryer:
     def __init__(self):
-        self.air, self.rng = 45.0, np.random.default_rng(0)
+        self.air, self.rng = 40.0, np.random.default_rng(0)
 
     def step(self, stage, trim, inlet):
-        self.air += (inlet + 25 * stage + 0.25 * trim - self.air) / 30
+        self.air += (inlet + 20 * stage + 0.25 * trim - self.air) / 8
         return self.air + self.rng.normal(0, 0.05)
 
 
@@ -37,12 +37,12 @@ def recorded():
 
 
 controller, dryer = sddpc_ros.train(PROBLEM, recorded()), Dryer()
-inlet = np.repeat([20.0, 14.0, 20.0], 200)[:, None]
+inlet = np.repeat([20.0, 12.0, 20.0], 200)[:, None]
 reading, rows = dryer.air, []
 controller.reset([reading], [1, 0], inlet[0])
 for k in range(len(inlet)):
     manual = {"stage": 1} if k >= 400 else None  # the operator takes the heater, and trim makes up
-    stage, trim = controller.step([reading], d=inlet[k : k + 30], manual=manual).u
+    stage, trim = controller.step([reading], d=inlet[k : k + 12], manual=manual).u
     reading = dryer.step(stage, trim, inlet[k, 0])
     rows.append((dryer.air, stage, trim))
 air, stages, trims = np.transpose(rows)
@@ -51,4 +51,4 @@ print(
     f"Verified: {controller.verified}. The air stayed in {air[40:].min():.1f} to {air.max():.1f}."
 )
 print(f"The supply reached {(50 * stages + 0.5 * trims).max():.0f}.")
-print(f"Trim averaged {trims[100:400].mean():.0f} %, and {trims[500:].mean():.0f} % in manual.")
+print(f"Trim averaged {trims[100:200].mean():.0f} %, and {trims[500:].mean():.0f} % in manual.")

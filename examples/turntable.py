@@ -20,7 +20,7 @@ class Turntable:
     def step(self, drive):
         self.speed += 0.2 * (150 * drive - self.speed)
         self.angle += 0.05 * self.speed
-        return [(self.angle + 180) % 360 - 180, self.speed] + self.rng.normal(0, [0.02, 0.2])
+        return self.rng.normal([(self.angle + 180) % 360 - 180, self.speed], [0.02, 0.2])
 
 
 def recorded():

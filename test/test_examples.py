@@ -29,4 +29,4 @@ def test_the_dryer():
     assert set(run.stages) <= {0, 1, 2} and (run.stages[403:] == 1).all()
     assert min(len(list(same)) for _, same in groupby(run.stages)) >= 3
     assert (50 * run.stages + 0.5 * run.trims).max() <= 120
-    assert run.trims[100:400].mean() < run.trims[500:].mean()
+    assert run.trims[100:200].mean() < 3 and run.trims[500:].mean() > 55
