@@ -73,7 +73,8 @@ def _fitted(problem: Problem, logs: list[Floats], output: int, slow: list[int]) 
             "that each last several periods."
         )
     inputs, measured = [*range(first, first + count)], [*range(first + count, logs[0].shape[1])]
-    fast, period = [i for i in range(first) if i not in slow], problem.samples(signal.period)
+    fast = [i for i in range(first) if i not in slow and not problem.outputs[i].wrap]
+    period = problem.samples(signal.period)
     choices = [inputs, fast] if fast else [inputs]
     poles = np.exp(-1 / np.geomspace(0.5, 20 * period, _POLES))
     delays = np.unique(np.linspace(0, min(3 * period, _LONGEST_DELAY), 21).round()).astype(int)

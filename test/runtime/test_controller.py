@@ -43,6 +43,7 @@ def test_the_flags_keep_their_values():
         "BAD_MEASUREMENT": 4,
         "LIMIT_AT_RISK": 8,
         "DRIFT": 16,
+        "SENSOR_FAULT": 32,
     }
 
 
