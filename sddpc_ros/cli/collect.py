@@ -103,22 +103,27 @@ def _conclude(
     """Say what the log covers, and whether it kept the limits."""
     signals = (*problem.outputs, *problem.inputs, *problem.disturbances)
     ranges = {
-        signal.name: (column.min(), column.max())
+        signal.name: (np.fmin.reduce(column), np.fmax.reduce(column))
         for signal, column in zip(signals, log.signals.T, strict=True)
     }
-    past = np.zeros(len(log), dtype=bool)
+    violated = np.zeros(len(log), dtype=bool)
     for margin in margins(problem, log.outputs).values():
-        past |= margin < 0
+        violated |= margin < 0
     lines = [f"Wrote {len(log):,} rows ({len(log) * problem.sample_time:g} s) to {output}."]
     for signal in signals:
         low, high = ranges[signal.name]
         lines.append(f"  {signal.name}: {low:.4g} to {high:.4g} {signal.unit}".rstrip())
     lines.append(
-        f"{past.sum():,} samples violated a limit. The log can still be trained on."
-        if past.any()
+        f"{violated.sum():,} samples violated a limit. The log can still be trained on."
+        if violated.any()
         else "No sample violated a limit."
     )
-    facts = {"log": output, "rows": len(log), "ranges": ranges, "samples_past_a_limit": past.sum()}
+    facts = {
+        "log": output,
+        "rows": len(log),
+        "ranges": ranges,
+        "samples_past_a_limit": violated.sum(),
+    }
     if fault:
         lines.append(f"Stopped early: {fault}")
     finish(

@@ -68,23 +68,23 @@ def command(name: str, output: Path | None, seed: int, as_json: bool) -> None:
             with replacing(output / file) as target:
                 shutil.copyfile(Path(scratch, file), target)
 
-    past = run.samples_past_a_limit(problem)
+    violated = run.samples_past_a_limit(problem)
     margins = {limit: float(np.min(margin)) for limit, margin in run.margins(problem).items()}
     where = "on ROS 2 nodes" if on_nodes else "in one process"
     lines = [
         train.verdict(controller.stored),
         f"It ran the simulated {name} for {len(run.time):,} samples {where}: "
-        + (f"{past:,} violated a limit." if past else "none violated a limit."),
+        + (f"{violated:,} violated a limit." if violated else "none violated a limit."),
         f"Open {output / 'report.html'}",
     ]
     facts = train.facts(controller.stored) | {
         "folder": output,
         "on_nodes": on_nodes,
         "samples": len(run.time),
-        "samples_past_a_limit": past,
+        "samples_past_a_limit": violated,
         "smallest_margins": margins,
     }
-    finish("\n".join(lines), facts, as_json, controller.verified and not past)
+    finish("\n".join(lines), facts, as_json, controller.verified and not violated)
 
 
 def run_on_nodes(name: str, problem: Problem, controller: Path, record: Path, seed: int) -> None:

@@ -24,9 +24,11 @@ def collect(problem: Problem, plant: Plant, rows: int = 3000, seed: int = 0) -> 
         np.empty((rows, len(problem.inputs))),
         np.empty((rows, len(problem.disturbances))),
     )
+    slow = [bool(x.period) for x in problem.outputs]
     for row in progress.bar(range(rows), "Collecting"):
         log.outputs[row], log.disturbances[row] = measured, checked.disturbances
-        if not (np.abs(np.append(measured, log.disturbances[row])) < 1e100).all():
+        due = np.where(slow & np.isnan(measured), 0.0, measured)
+        if not (np.abs(np.append(due, log.disturbances[row])) < 1e100).all():
             raise InputError(
                 f"plant {type(plant).__name__}: its signals are not finite at sample {row}. "
                 "If it is unstable, give it a method stabilise(outputs, reference)."

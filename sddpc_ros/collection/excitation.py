@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sddpc_ros.arrays import Floats
+from sddpc_ros.collection.actuators import Actuators
 from sddpc_ros.collection.forecast import HORIZON, Forecast
 from sddpc_ros.errors import InputError
 from sddpc_ros.plants.protocol import Values
@@ -39,6 +40,9 @@ class Excitation:
     Each sample, the wanted input is kept only if a `Forecast` finds a way to stay clear of the
     limits after it. Under a stabiliser, the reference steps and a small dither is added instead.
     `outputs` and `inputs` are the rest from which it starts. No limit is guaranteed.
+
+    A constraint on outputs is treated as one more output. An output with a `period` keeps its last
+    result, and nothing moves before its first.
     """
 
     def __init__(
@@ -53,20 +57,24 @@ class Excitation:
             if each.min is None or each.max is None:
                 raise InputError(f"input {each.name}: has no range to excite. Give min and max.")
         self._problem, self._rng, self._stabilise = problem, rng, stabilise
-        self._low = np.array([each.min for each in problem.inputs], dtype=float)
-        self._high = np.array([each.max for each in problem.inputs], dtype=float)
-        self._move = np.array([each.rate or np.inf for each in problem.inputs])
-        self._move *= problem.sample_time
-        self._rest = np.array(outputs, dtype=float)
+        self._actuators = each_input = Actuators(problem)
+        self._low, self._high, self._move = each_input.low, each_input.high, each_input.move
+        self._owed = np.zeros(len(self._low))
+        self._slow = np.array([bool(each.period) for each in problem.outputs])
+        self._wraps = np.array([each.wrap or 0.0 for each in problem.outputs])
+        self._sums = np.reshape(
+            [each.weights(problem.outputs) for each in problem.sums_of(problem.outputs)],
+            (-1, len(problem.outputs)),
+        )
+        self._known = np.array(outputs, dtype=float)
+        self._rest_at(self._known)
         self._rest_inputs = np.clip(np.array(inputs, dtype=float), self._low, self._high)
-        self._below, self._above = _room(problem, self._rest)
-        self._forecast = Forecast(len(problem.outputs), len(problem.inputs))
+        self._forecast = Forecast(len(problem.limited), len(problem.inputs))
         self._levels = _Levels(len(problem.inputs), 4, 120, rng)
         self._ripple = _Levels(len(problem.inputs), 1, 5, rng)
         self._spells = _Levels(1, 100, 300, rng)
         self._targets = _Levels(len(problem.tracked), 20, 80, rng)
         self._last_inputs = self._rest_inputs
-        self._last_outputs = self._rest
         self._trend, self._fastest = np.zeros((2, len(self._rest)))
         self._still = 0
         self._refuge = self._rest_inputs
@@ -91,14 +99,40 @@ class Excitation:
         measured = np.array(outputs, dtype=float)
         if applied is not None and np.isfinite(applied).all():
             self._last_inputs = np.array(applied, dtype=float)
+        measured = np.where(self._slow & np.isnan(measured), self._known, measured)
+        wanted = last = self._last_inputs
         if np.isfinite(measured).all():
-            self._observe(measured)
+            if np.isnan(self._known).any():
+                self._rest_at(measured)
+            else:
+                turns = np.round(
+                    (measured - self._known) / np.where(self._wraps, self._wraps, np.inf)
+                )
+                measured = measured - turns * self._wraps
+            self._known = measured
+            self._observe(np.append(measured, self._sums @ measured))
             wanted = self._ride(self._stabilise, measured) if self._stabilise else self._explore()
-            wanted = np.where(np.isfinite(wanted), wanted, self._last_inputs)
-            self._last_inputs = self._towards(wanted, self._last_inputs, 1)
-        self._last_inputs = np.clip(self._last_inputs, self._low, self._high)
+            wanted = np.clip(np.where(np.isfinite(wanted), wanted, last), self._low, self._high)
+        elif np.isnan(self._known).any():
+            self._known = np.where(np.isfinite(measured), measured, self._known)
+        self._last_inputs = np.clip(self._round(wanted, last), self._low, self._high)
+        self._actuators.note(self._last_inputs)
         self.rows += 1
         return self._last_inputs.copy()
+
+    def _rest_at(self, outputs: Floats) -> None:
+        self._rest = self._last_outputs = np.append(outputs, self._sums @ outputs)
+        if not (self._slow & np.isnan(outputs)).any():
+            self._below, self._above = _room(self._problem, self._rest)
+
+    def _round(self, wanted: Floats, last: Floats) -> Floats:
+        """Levels follow the wanted input on average: each makes up for the error so far."""
+        actuators = self._actuators
+        self._owed *= actuators.has_levels & (not self.backing_off)
+        inputs = actuators.towards(wanted + self._owed, last)
+        span = self._high - self._low
+        self._owed = np.clip(self._owed + (wanted - inputs) / actuators.dwells, -span, span)
+        return inputs
 
     def _observe(self, outputs: Floats) -> None:
         """Grow the amplitude while there is room, and cut it when a limit comes close."""
@@ -119,7 +153,7 @@ class Excitation:
 
     def _ride(self, stabilise: Stabiliser, outputs: Floats) -> Floats:
         """Step the reference and dither the input; near a limit, leave the stabiliser in peace."""
-        tracked = [each.track for each in self._problem.outputs]
+        tracked = [each.track for each in self._problem.limited]
         room = np.minimum(self._below, self._above)
         below, above = (np.where(np.isfinite(x), x, room) for x in (self._below, self._above))
         ends = np.array([self._rest - below, self._rest + above])
@@ -127,7 +161,9 @@ class Excitation:
         centre, half = (low + high) / 2, REFERENCE_REACH * (high - low) / 2
         start = self._rest[tracked]
         reference = start + self.amplitude * (centre + half * self._targets.next() - start)
-        self.backing_off = self._share(outputs + 2 * self._trend - self._rest).max() > REACH
+        self.backing_off = (
+            self._share(self._last_outputs + 2 * self._trend - self._rest).max() > REACH
+        )
         dither = DITHER * self.amplitude * self._ripple.next() * (self._high - self._low) / 2
         return np.asarray(stabilise(outputs, reference)) + (0.0 if self.backing_off else dither)
 
@@ -221,7 +257,7 @@ class _Levels:
 def _room(problem: Problem, rest: Floats) -> tuple[Floats, Floats]:
     """The distance from the rest down and up to each limit, or to the end of a chosen region."""
     below, above = np.full(len(rest), np.inf), np.full(len(rest), np.inf)
-    for index, (output, value) in enumerate(zip(problem.outputs, rest, strict=True)):
+    for index, (output, value) in enumerate(zip(problem.limited, rest, strict=True)):
         low, high = problem.control.region.get(output.name, (-np.inf, np.inf))
         if low < value < high:
             below[index], above[index] = (value - low) / REACH, (high - value) / REACH

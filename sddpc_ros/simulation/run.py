@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
-from sddpc_ros.problem.spec import Problem
+from sddpc_ros.problem.spec import Constraint, Output, Problem
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,24 @@ class Run:
         return int(past.sum())
 
 
-def margins(problem: Problem, outputs: Floats) -> dict[str, Floats]:
-    """`<output>_min` and `<output>_max` for outputs shaped (..., outputs); positive inside."""
+def margins(problem: Problem, outputs: Floats, inputs: Floats | None = None) -> dict[str, Floats]:
+    """`<name>_min` and `<name>_max` of each output and constraint; positive inside.
+
+    Signals lie along the last axis. Constraints on inputs are left out unless `inputs` are given.
+    """
+    limited: list[tuple[Output | Constraint, Floats]] = [
+        (output, outputs[..., column]) for column, output in enumerate(problem.outputs)
+    ]
+    for signals, values in ((problem.outputs, outputs), (problem.inputs, inputs)):
+        if values is not None:
+            for each in problem.sums_of(signals):
+                weights = np.array(each.weights(signals))
+                terms = np.flatnonzero(weights)
+                limited.append((each, values[..., terms] @ weights[terms]))
     distances = {}
-    for column, output in enumerate(problem.outputs):
-        if output.min is not None:
-            distances[f"{output.name}_min"] = outputs[..., column] - output.min
-        if output.max is not None:
-            distances[f"{output.name}_max"] = output.max - outputs[..., column]
+    for limits, value in limited:
+        if limits.min is not None:
+            distances[f"{limits.name}_min"] = value - limits.min
+        if limits.max is not None:
+            distances[f"{limits.name}_max"] = limits.max - value
     return distances

@@ -125,3 +125,30 @@ def test_the_command_logs_a_users_plant_repeatably(tmp_path):
     (written,) = read_logs(problem, tmp_path / "log.csv").recordings
     assert written.signals == pytest.approx(again.signals)
     assert run(tmp_path / "log.csv", "--set", "lake=1").returncode == 2
+
+
+def test_the_excitation_keeps_levels_dwell_and_constraints_with_results_now_and_then():
+    class Sampled(Linear):
+        def reset(self, rng):
+            super().reset(rng)
+            return [0.0, 0.0, np.nan], [0.0] * 3
+
+        def step(self, inputs):
+            (y,), self.count = super().step([inputs.mean()]), getattr(self, "count", 0) + 1
+            return [y, y, np.nan if self.count % 5 else y]
+
+    span = {"min": -1, "max": 1}
+    problem = {
+        "inputs": {"a": span | {"levels": [-1, 0, 1], "dwell": 3}, "b": span, "c": span},
+        "outputs": {"y": {}, "z": {}, "lab": {"period": 5}},
+        "constraints": {
+            "supply": {"terms": {"a": 1, "b": 1, "c": 0.5}, "min": -1.2},
+            "total": {"terms": {"y": 1, "z": 1}, "max": 0.8},
+        },
+    }
+    log = collect(read_problem({"sample_time": 1} | problem), Sampled(), rows=2500)
+    assert set(log.inputs[:, 0]) == {-1, 0, 1}
+    assert np.diff(np.flatnonzero(np.diff(log.inputs[:, 0]))).min() == 3
+    assert -1.2 <= (log.inputs @ [1, 1, 0.5]).min() < -1.19
+    assert 0.5 < log.outputs[:, :2].sum(axis=1).max() < 0.8
+    assert np.isfinite(log.outputs[:, 2]).sum() == 499
