@@ -55,6 +55,7 @@ class BridgeNode(managed.ManagedNode):
         self._review, self._skew = self.add_deadline(self._on_review), 0.0
         self._last_command = LastCommand(self.settings["command_file"], len(inputs))
         self._sent = self._last_command.read()
+        self._answered = 0
         self._stamp, self._timed_out, self._senders = 0, False, []
         if any(self.settings[f"commands.{name}.topic"] for name in inputs):
             self._senders = [Sender(self, x, self._period) for x in outlets(problem, self.settings)]
@@ -127,12 +128,11 @@ class BridgeNode(managed.ManagedNode):
 
     def _on_sample(self, when: float, values: Floats) -> None:
         began = time.monotonic()
-        absent = [
-            channel for channel, x in zip(self._sources.measured, values, strict=True) if x != x
-        ]
+        channels = zip(self._sources.measured, values, strict=True)
+        absent = [channel for channel, x in channels if x != x and channel.expected]
         if absent:
             self.health.flag("sources", WARN, "; ".join(channel.complaint() for channel in absent))
-        if len(absent) == len(values):
+        if absent and np.isnan(values).all():
             return
         self._stamp = round(when * SECOND)
         applied = self._sources.inputs(self._rounded())
@@ -200,6 +200,9 @@ class BridgeNode(managed.ManagedNode):
             nearer = np.abs(reported - inputs) < np.abs(self._sent - inputs)
             inputs = self._safe.limit_rate(inputs, np.where(nearer, reported, self._sent))
         self._send(inputs)
+        # A stop answers its sample a second time, which must not shorten a dwell.
+        self._safe.note(inputs, int(stamp != self._answered or not stamp))
+        self._answered = stamp
         self._timeout.cancel()
         self._timeout.at, self._timed_out = self.clock.steady() + timeout, False
         self.between_samples = True
@@ -213,6 +216,7 @@ class BridgeNode(managed.ManagedNode):
     def _on_silence(self) -> None:
         self._resume()
         self._send(self._safe.step(self._sent))
+        self._safe.note(self._sent)
         self._timeout.at, self._timed_out = self.clock.steady() + self._period, True
         why = (
             "the bridge was frozen" if self.recent_stall() else "the monitor's `command` is silent"

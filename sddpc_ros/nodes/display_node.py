@@ -35,6 +35,7 @@ class DisplayNode(managed.ManagedNode):
             own = [curve for curve in shown if curve.source == source]
             callback = partial(self._show, own, Reader([curve.name for curve in own]))
             self.listen(Signals, source, callback, any_publisher(), raw=True)
+        self._angles: dict[str, float] = {}
         self._statuses: dict[str, tuple[float, DiagnosticStatus]] = {}
         self._summary = self.create_publisher(DiagnosticArray, SUMMARY, 10)
         self._report = self.add_deadline(self._summarise)
@@ -62,7 +63,17 @@ class DisplayNode(managed.ManagedNode):
     def _show(self, shown: list[Curve], reader: Reader, data: bytes) -> None:
         for curve, value in zip(shown, reader.read(data)[1].tolist(), strict=True):
             if math.isfinite(value := value if curve.constant is None else curve.constant):
-                self._outlets[curve.topic].publish(Float64(data=value))
+                self._outlets[curve.topic].publish(Float64(data=self._unwrapped(curve, value)))
+
+    def _unwrapped(self, curve: Curve, value: float) -> float:
+        if not curve.wrap:
+            return value
+        group, _, output = curve.name.partition("/")
+        last = self._angles.get(output, value)
+        value = last + math.remainder(value - last, curve.wrap)
+        if group == "measured":
+            self._angles[output] = value
+        return value
 
 
 def main() -> None:

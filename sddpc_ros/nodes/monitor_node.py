@@ -35,7 +35,7 @@ class MonitorNode(managed.ManagedNode):
         self._period = controller.sample_time
         self._feed = Feed(self, controller.problem, self._on_sample)
         self._selection = Selection(self, controller.problem, self._on_proposal)
-        self._arming = Arming(self, self._period, self._refusal, self._on_stop)
+        self._arming = Arming(self, self._period, self._refusal, self._on_stop, self._filter.pause)
         self._commands = Writer(self, "command", controller.inputs, any_subscriber())
         self._deadline, self._silence = (
             self.add_deadline(self._close),
@@ -70,14 +70,14 @@ class MonitorNode(managed.ManagedNode):
         self._feed.commanded(self._command, by_this_loop=False)
         self._filter.reporter.finish()
 
-    def change(self, name: str, value: Any) -> None:
-        if name == "controller":
-            self._filter.swaps.request(value)
+    def change(self, values: dict[str, Any]) -> None:
+        self._filter.change(values)
 
     def describe(self) -> tuple[str, dict[str, object]]:
         state = self._arming.state
         values = self._timing.values() | self._feed.values() | self._filter.reporter.values()
         values["distance from the trained region"] = self._filter.controller.distance
+        values["manual"] = ", ".join(self._filter.operation.by_hand) or "none"
         why = "" if self._arming.armed else self._refusal()
         return f"{state}: {why}" if why else state, {"state": state, **values}
 
@@ -114,6 +114,7 @@ class MonitorNode(managed.ManagedNode):
         missing = sample.periods - 1 - self._filled if sample.stamp and not sample.jump else 0
         if sample.jump:
             self._filter.reference.shift(sample.jump)
+            self._filter.forecast.shift(sample.jump)
             self._selection.forget()
             self._filter.needs_reset |= sample.rewound
         if missing < 0 and not self._filter.needs_reset:
@@ -164,13 +165,13 @@ class MonitorNode(managed.ManagedNode):
             self._filter.needs_reset |= wanted
             if self._filter.needs_reset:
                 self._command = equilibrium_inputs(
-                    self._filter.controller.stored, self._filter.safe, sample.measured
+                    self._filter.controller.stored, self._filter.safe, sample.latest
                 )
         if wanted:
             self._filter.needs_reset |= simulated and not self._arming.commanding
             self._filter.needs_reset |= self._reset_at_arming
             self._reset_at_arming = False
-            self._filter.reference.start(self._filter.time(sample.stamp), sample.measured)
+            self._filter.reference.start(self._filter.time(sample.stamp), sample.latest)
             self._selection.forget()
             self._sent_at, self._misses = time.monotonic(), 0
             self._arming.arm()
@@ -184,6 +185,7 @@ class MonitorNode(managed.ManagedNode):
             self._command = applied
         self._applied = applied
         self._doubted = not self._filter.observe(sample, applied)
+        self._selection.as_trained = self._filter.operation.as_trained
         self._stop_if_a_sensor_failed()
         if sample and sample.good:
             # Whether to go on without a reading that is not credible is for the step to decide.
@@ -262,14 +264,16 @@ class MonitorNode(managed.ManagedNode):
             self._send(self._filter.safe.at_once(self._ramp_start()))
 
     def _release(self, source: Source, proposal: Floats | None) -> None:
-        self._selection.assist = self.settings["nmpc"] == "assist" and self._filter.needs_help()
+        may_assist = self.settings["nmpc"] == "assist" and self._selection.as_trained
+        self._selection.assist = may_assist and self._filter.needs_help()
         inputs, safe = self._filter.decide(proposal), self._filter.safe
         if self._applied is not self._command and safe.has_rate.any():
             # The step keeps the rate from the reported input, which may yet be an old one. Keep it
             # from the last command too, where one value can do both.
             both = safe.limit_rate(inputs, self._command)
             inputs = np.where(safe.limit_rate(both, self._applied) == both, both, inputs)
-        self._send(inputs)
+            inputs = safe.within_sums(inputs, self._command)
+        self._send(safe.keep_dwell(inputs, self._command))
         self._record(source)
 
     def _rest(self) -> None:

@@ -141,6 +141,7 @@ class PlantNode(managed.ManagedNode):
         if self._unanswered > _TIMEOUT:
             self._inputs = self._safe.step(self._inputs)
             self.health.flag("silence", ERROR, "no command comes: the safe input acts", True)
+        self._safe.note(self._inputs)
         self._outputs = self._plant.step(self._inputs)
         self._steps += 1
 

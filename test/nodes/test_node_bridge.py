@@ -240,3 +240,35 @@ def test_it_commands_pid_and_gpio_controllers(probe, tmp_path):
     assert sent["gpio"].interface_groups == ["flange", "base"]
     values = [(x.interface_names, list(x.values)) for x in sent["gpio"].interface_values]
     assert values == [(["ana.1", "vacuum"], [3, 5]), (["lamp"], [4])]
+
+
+def test_it_gives_a_result_once_and_filters_a_heading_across_the_seam(probe, tmp_path):
+    from geometry_msgs.msg import Quaternion
+    from node_probe import WARN
+    from std_msgs.msg import Float64
+
+    (tmp_path / "boat.yaml").write_text(
+        "sample_time: 0.1\ninputs: {a: {min: 0, max: 1, safe: 0}}\noutputs:\n"
+        "  heading: {source: /compass/yaw}\n  salt: {source: /lab, period: 1000}\n"
+    )
+    (tmp_path / "rig.yaml").write_text("bridge: {ros__parameters: {source_timeout: 60}}")
+    compass = probe.node.create_publisher(Quaternion, "/compass", 1)
+    lab, heard = probe.node.create_publisher(Float64, "/lab", 1), probe.record("measurement")
+    rng, results = np.random.default_rng(0), []
+
+    def send():
+        half = (math.pi + rng.uniform(-0.05, 0.05)) / 2
+        compass.publish(Quaternion(z=math.sin(half), w=math.cos(half)))
+        for result in results:
+            lab.publish(Float64(data=result))
+
+    with Processes([Rig.of(tmp_path / "boat.yaml", tmp_path / "rig.yaml", "").bridge]):
+        probe.until(lambda: len(heard) > 3 and lab.get_subscription_count(), send, every=0.005)
+        results.append(3.5)
+        probe.until(lambda: any(x.values[1] == 3.5 for x in heard), send, every=0.005)
+        count = len(heard)
+        probe.until(lambda: len(heard) > count + 8, send, every=0.005)
+    heading, salt = np.array([x.values for x in heard]).T
+    assert np.cos(heading).max() < -0.99
+    assert np.isfinite(salt).sum() == 1
+    assert not probe.said("bridge", WARN, "salt: /lab is silent")

@@ -6,13 +6,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.interpolate import CubicHermiteSpline
 
+from sddpc_ros.errors import InputError
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
+from sddpc_ros.nodes.commissioning.growing_log import GrowingLog
 from sddpc_ros.nodes.monitor.equilibrium import equilibrium_inputs
 from sddpc_ros.nodes.transport.pairing import Pairing
 from sddpc_ros.nodes.transport.stamps import Stamps
+from sddpc_ros.nodes.transport.trajectory import Trajectory
 from sddpc_ros.plants.engine import Engine
+from sddpc_ros.problem.file import read_problem
 from sddpc_ros.shipped import config_folder
+from sddpc_ros.simulation.run import margins
 from sddpc_ros.storage import stored
 
 
@@ -96,3 +102,87 @@ def test_a_prompt_report_of_an_actuator_that_does_not_obey_is_believed(actuator)
         assert pairing.estimate(acted) == acted or sample < 15
         pairing.commanded(command)
         acted = actuator(command, acted)
+
+
+def trajectory(joints, *points):
+    from builtin_interfaces.msg import Duration
+    from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+    made = [JointTrajectoryPoint(time_from_start=Duration(sec=t), **x) for t, x in points]
+    return JointTrajectory(joint_names=joints, points=made)
+
+
+ARM = read_problem(
+    {
+        "sample_time": 0.25,
+        "inputs": {"torque": {"min": -1, "max": 1}},
+        "outputs": {
+            "angle": {"track": True, "source": "/joint_states/elbow/position", "scale": 2},
+            "speed": {"track": True, "source": "/joint_states/elbow/velocity"},
+            "heading": {"track": True, "wrap": 360},
+        },
+    }
+)
+
+
+def test_a_trajectory_is_the_cubic_through_its_points_in_the_signals_units(ros_environment):
+    times, grid = [0, 1, 3], 0.1 + 0.25 * np.arange(13)
+    positions, velocities = np.array([[0.0, 2.0, -1.0], [0.0, 1.5, 0.0]])
+    points = [
+        {"positions": [9, p], "velocities": [9, v]}
+        for p, v in zip(positions, velocities, strict=True)
+    ]
+    message = trajectory(["wrist", "elbow"], *zip(times, points, strict=True))
+    angle, speed, heading = Trajectory(ARM, message).sample(0.1, np.zeros(3)).T
+    assert angle == pytest.approx(
+        2 * CubicHermiteSpline(times, positions, velocities)(grid.clip(0, 3))
+    )
+    assert speed == pytest.approx(np.interp(grid, times, velocities))
+    assert np.isnan(heading).all()
+
+
+def test_a_trajectory_starts_at_the_reference_and_goes_the_shorter_way_round(ros_environment):
+    message = trajectory(["heading"], (1, {"positions": [-170.0]}), (2, {"positions": [-150.0]}))
+    rows = Trajectory(ARM, message).sample(0.0, np.array([0, 0, 170.0]))
+    assert rows[:, 2] == pytest.approx(np.arange(170, 211, 5))
+
+
+@pytest.mark.parametrize(
+    ("joint", "times", "positions", "words"),
+    [
+        ("knee", (0, 1), [0.0], "no tracked joint"),
+        ("heading", (1, 1), [0.0], "do not rise"),
+        ("heading", (0, 10**9), [0.0], "in parts"),
+        ("heading", (0, 1), [np.nan], "finite positions"),
+        ("heading", (0, 1), [], "finite positions"),
+    ],
+)
+def test_a_wrong_trajectory_is_refused(ros_environment, joint, times, positions, words):
+    with pytest.raises(InputError, match=words):
+        Trajectory(ARM, trajectory([joint], *((t, {"positions": positions}) for t in times)))
+
+
+def test_the_ramp_to_the_safe_input_keeps_rate_dwell_and_constraints():
+    inputs = {
+        "relay": {"min": 0, "max": 1, "levels": [0, 1], "dwell": 4, "safe": 0},
+        "slow": {"min": 0, "max": 10, "rate": 1, "safe": 0},
+        "fast": {"min": 0, "max": 10, "safe": 10},
+    }
+    supply = {"terms": {"slow": 1, "fast": 1, "relay": 2}, "max": 12}
+    given = {"inputs": inputs, "outputs": {"y": {}}, "constraints": {"supply": supply}}
+    problem = read_problem({"sample_time": 1} | given)
+    safe, sent = SafeInput(problem), [np.array([0.0, 9, 0]), np.array([1.0, 9, 0])]
+    for each in sent:
+        safe.note(each)
+    safe.ramp(sent[-1], sent.append, paced=False)
+    ramp = np.array(sent[2:])
+    assert ramp[:5, 0].tolist() == [1, 1, 1, 1, 0] and ramp[-1].tolist() == [0, 0, 10]
+    assert np.abs(np.diff(ramp[:, 1])).max() == 1
+    assert 0 <= margins(problem, np.zeros(1), ramp)["supply_max"].min() < 1e-6
+
+
+def test_a_growing_log_of_converted_signals_has_whole_rows(tmp_path):
+    log = GrowingLog(tmp_path / "log.csv", ARM)
+    for sample in range(3):
+        log.add(sample, np.zeros(1), np.arange(3.0))
+    assert [x.count(",") for x in (tmp_path / "log.csv").read_text().splitlines()] == [5] * 4

@@ -80,8 +80,8 @@ class ManagedNode(LifecycleNode):
     def end(self) -> None:
         """Is about to become inactive, or to exit: leave the plant safe."""
 
-    def change(self, name: str, value: Any) -> None:
-        """A live parameter is about to change. Raise InputError to refuse."""
+    def change(self, values: dict[str, Any]) -> None:
+        """Live parameters are about to change. Raise InputError to refuse them all."""
 
     def describe(self) -> tuple[str, dict[str, object]]:
         """A summary and values for /diagnostics."""
@@ -237,8 +237,8 @@ class ManagedNode(LifecycleNode):
                 raise InputError("use_sim_time cannot change while the node runs. Restart it.")
             given = {p.name: p.value for p in changes if p.name in self._table}
             values = understand(self.NAME, self._table, given)
-            for name, value in values.items() if self.configured else ():
-                self.change(name, value)
+            if self.configured:
+                self.change(values)
         except InputError as refusal:
             return SetParametersResult(successful=False, reason=str(refusal))
         self.settings |= values

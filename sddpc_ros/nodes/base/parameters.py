@@ -7,7 +7,7 @@ from typing import Any
 
 from sddpc_ros.errors import InputError
 from sddpc_ros.problem.checking import nearest
-from sddpc_ros.problem.spec import Problem
+from sddpc_ros.problem.spec import Input, Output, Problem
 
 NMPC_MODES = ("off", "shadow", "assist", "active")
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
@@ -95,6 +95,7 @@ MONITOR: Table = {
     "max_missed": Parameter(
         3, "Bad or missing samples in a row that stop it.", 1, 10**6, live=True
     ),
+    "pace": Parameter(1.0, "0.5 follows references twice as slowly as trained.", 0, 1, live=True),
     "arm": Parameter(False, "Arm once, at the first good measurement."),
     "reference": Parameter("", "A table of times and references, started at each arming."),
     "simulated": Parameter(False, "The plant is simulated: an input with no `safe` holds."),
@@ -136,6 +137,19 @@ def plant_table(defaults: dict[str, Any]) -> Table:
         if isinstance(default, bool | int | float | str)
     }
     return own | PLANT
+
+
+def monitor_table(problem: Problem) -> Table:
+    """With each limit. The problem file gives the defaults: infinite where it has none."""
+    table, text = dict(MONITOR), "A limit, no looser than the trained one."
+    signals: tuple[Output | Input, ...] = (*problem.outputs, *problem.inputs)
+    for x in signals:
+        for key, end, none in (("min", x.min, -math.inf), ("max", x.max, math.inf)):
+            default = none if end is None else float(end)
+            table[f"limits.{x.name}.{key}"] = Parameter(
+                default, text, -math.inf, math.inf, live=True
+            )
+    return table
 
 
 def bridge_table(problem: Problem) -> Table:

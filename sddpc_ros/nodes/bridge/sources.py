@@ -18,7 +18,7 @@ from sddpc_ros.nodes.base.clock import Clock
 from sddpc_ros.nodes.base.managed import ManagedNode
 from sddpc_ros.nodes.transport.stamps import OTHER_CLOCK, Interval
 from sddpc_ros.nodes.transport.wire import any_publisher, message_type
-from sddpc_ros.problem.spec import Problem
+from sddpc_ros.problem.spec import Output, Problem, Signal
 
 _SAME_RATE = 0.05
 """How nearly a source's period must equal the sample time for its messages to trigger samples."""
@@ -30,11 +30,19 @@ class Channel:
     """One signal in one topic: signal = scale × field + offset."""
 
     def __init__(
-        self, name: str, source: str, settings: dict[str, Any], period: float, filtered: bool
+        self, signal: Signal, source: str, settings: dict[str, Any], period: float, filtered: bool
     ) -> None:
-        self.name, self.source, self._period = name, source, period
-        self._scale, self._offset = (settings[f"signals.{name}.{k}"] for k in ("scale", "offset"))
-        self.sampler = LiveSampler(period, filtered)
+        self.name, self.source, self._period = signal.name, source, period
+        self._scale, self._offset = (
+            settings[f"signals.{signal.name}.{key}"] for key in ("scale", "offset")
+        )
+        wrap, between = (signal.wrap, signal.period) if isinstance(signal, Output) else (None, None)
+        angle = source.rstrip("/").replace(".", "/").endswith(("/roll", "/yaw"))
+        self._turn = 2 * math.pi * abs(self._scale) if angle and filtered and not wrap else 0.0
+        self.sampler = LiveSampler(period, filtered, wrap or self._turn)
+        self.between_results = between or 0.0
+        """The `period` of an output that has one."""
+        self._result, self._result_at = math.nan, -math.inf
         self.topic = self._name_at_place = ""
         self.path: fields.FieldPath = ()
         self.fault = f"{source} is not found"
@@ -50,7 +58,12 @@ class Channel:
 
     @property
     def at_sample_rate(self) -> bool:
-        return abs(self.interval / self._period - 1) < _SAME_RATE
+        return not self.between_results and abs(self.interval / self._period - 1) < _SAME_RATE
+
+    @property
+    def expected(self) -> bool:
+        """Whether a sample without a value is a fault. Between results, it is none."""
+        return not (self.between_results and self.topic)
 
     @property
     def delay(self) -> float:
@@ -62,6 +75,8 @@ class Channel:
         value = fields.extract(message, self.path)
         # Several publishers may share a topic, each with names of its own.
         if value is None and stamp - self.newest < max(1.0, 3 * self._period, 3 * self.interval):
+            return
+        if self.between_results and (value is None or math.isnan(value)):
             return
         if value is None or not math.isfinite(value):
             lacks = "/".join(self.path) or "data"
@@ -76,7 +91,13 @@ class Channel:
                 f"{self.source} was {self._name_at_place} and is now {name}. Select it by its name"
             )
             return
-        self.value = self._scale * value + self._offset
+        if self._turn and abs(value) > math.pi + 1e-6:
+            # No angle of a quaternion, but a field of that name, perhaps in degrees.
+            self._turn, self.sampler = 0.0, LiveSampler(self._period, filtered=True)
+        before, self.value = self.value, self._scale * value + self._offset
+        due = abs(stamp - self._result_at) > self.between_results - self._period / 2
+        if self.between_results and (self.value != before or due):
+            self._result, self._result_at = self.value, stamp
         self._delays.append(delay)
         self.sampler.add(stamp, self.value)
         gap, self.fault = stamp - self.newest, ""
@@ -86,7 +107,13 @@ class Channel:
         self.interval = self.arrivals.seconds
 
     def sample(self, time: float, timeout: float) -> float:
-        """NaN if the source is stale: after `timeout`, or by its own period if that is 0."""
+        """NaN if the source is stale: after `timeout`, or by its own period if that is 0.
+
+        A result is given once, however often its source repeats it within its `period`.
+        """
+        if self.between_results:
+            result, self._result = self._result, math.nan
+            return result
         own = 3 * self.interval if self.interval > 0 else 0.0
         stale = self.sampler.age(time) > (timeout or max(own, self._period))
         return math.nan if stale else self.sampler.sample(time)
@@ -115,17 +142,16 @@ class Sources:
         self._node, self._clock, self._heard = node, clock, heard
         self._period = period = problem.sample_time
 
-        def channel(name: str, key: str, default: str = "") -> Channel | None:
-            source = settings[f"signals.{name}.{key}"] or default
-            return Channel(name, source, settings, period, bool(default)) if source else None
+        def channel(signal: Signal, key: str, default: str = "") -> Channel | None:
+            source = settings[f"signals.{signal.name}.{key}"] or default
+            return Channel(signal, source, settings, period, bool(default)) if source else None
 
-        measured = (
-            channel(s.name, "source", s.name) for s in (*problem.outputs, *problem.disturbances)
-        )
+        measured = (channel(s, "source", s.name) for s in (*problem.outputs, *problem.disturbances))
         self.measured = [each for each in measured if each]
-        self._outputs = self.measured[: len(problem.outputs)]
-        self.applied = [channel(each.name, "source") for each in problem.inputs]
-        self.proposed = [channel(each.name, "proposal") for each in problem.inputs]
+        self.outputs = [x for x in self.measured[: len(problem.outputs)] if not x.between_results]
+        """Those that are due at every sample."""
+        self.applied = [channel(each, "source") for each in problem.inputs]
+        self.proposed = [channel(each, "proposal") for each in problem.inputs]
         self.channels = [each for each in (*self.measured, *self.applied, *self.proposed) if each]
         self._ahead = (2.0 if clock.simulated else 0.25) * period
         self._jumps_back = 0
@@ -172,13 +198,15 @@ class Sources:
 
         A clock that is behind looks like a slow sensor, so it counts only if all stamps are old.
         """
-        delays = [channel.delay for channel in self.channels if abs(channel.delay) > 0]
+        delays = [x.delay for x in self.channels if abs(x.delay) > 0 and not x.between_results]
         least = min(delays, default=0.0)
         return 0.0 if -max(self._ahead, _SKEW) <= least <= max(self._period, _SKEW) else -least
 
     def slow_rate(self) -> str:
         """A complaint if every output comes less often than the sample time asks."""
-        fastest = min(self._outputs, key=lambda channel: channel.arrivals.ratio(self._period))
+        if not self.outputs:
+            return ""
+        fastest = min(self.outputs, key=lambda channel: channel.arrivals.ratio(self._period))
         if fastest.arrivals.ratio(self._period) <= 1:
             return ""
         return fastest.arrivals.complaint(f"{fastest.topic} comes", self._period)
@@ -197,13 +225,11 @@ class Sources:
             self._jumps_back = self._clock.jumps_back
             for channel in self.channels:
                 channel.reset()
-        stamp = fields.stamp(message) or now
-        delay = now - stamp
-        if not -self._ahead <= delay < OTHER_CLOCK:
-            stamp = now
         for channel in channels:
+            stamp = fields.stamp(message, channel.path) or now
+            delay = now - stamp
             try:
-                channel.take(message, stamp, delay)
+                channel.take(message, stamp if -self._ahead <= delay < OTHER_CLOCK else now, delay)
             except fields.FieldError as error:
                 channel.fault = f"{channel.source}: {error}"
         self._heard()

@@ -60,7 +60,7 @@ def loop(
     chosen["controller"] = Path(path).absolute()
     problem = loading.read_controller(path).problem
     chosen["nmpc"] = _understood("nmpc", parameters.MONITOR, common("nmpc") or "off")
-    tables = {"controller": parameters.CONTROLLER, "monitor": parameters.MONITOR}
+    tables = {"controller": parameters.CONTROLLER, "monitor": parameters.monitor_table(problem)}
     if chosen["nmpc"] != "off":
         tables["nmpc"] = parameters.NMPC
     if _understood("learn", {"learn": parameters.Parameter(False, "")}, learn or False):

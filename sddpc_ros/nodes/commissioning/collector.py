@@ -93,7 +93,7 @@ class Collector(Tool):
             )
         else:
             outputs, rng = (
-                sample.measured[: len(self._problem.outputs)],
+                sample.latest[: len(self._problem.outputs)],
                 np.random.default_rng(self.seed),
             )
             stabilise = self._stabilise if self.ride else None
@@ -110,7 +110,7 @@ class Collector(Tool):
         if sample is None or self._excitation is None or self.finished:
             return
         self._deadline.cancel()
-        outputs = sample.measured[: len(self._problem.outputs)]
+        outputs = sample.latest[: len(self._problem.outputs)]
         fault = "" if sample.good else self._feed.fault()
         for name, margin in margins(self._problem, outputs).items():
             if margin < 0:
@@ -125,6 +125,7 @@ class Collector(Tool):
             self._give_up(f"{fault}, {_IN_A_ROW} samples in a row.")
         else:
             self._send(self._excitation.step(outputs, self._feed.applied(sample)))
+            self._safe.note(self._command)
 
     def _stabilise(self, outputs: Floats, reference: Floats) -> Floats:
         self._references.write(self._feed.last.stamp, np.asarray(reference, dtype=float))

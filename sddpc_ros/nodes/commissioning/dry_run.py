@@ -13,6 +13,7 @@ from sddpc_ros.nodes.bridge.sources import SampleTrigger, Sources
 from sddpc_ros.nodes.commissioning.shadow import Shadow
 from sddpc_ros.nodes.monitor.equilibrium import equilibrium_inputs
 from sddpc_ros.nodes.transport.references import FollowedReference
+from sddpc_ros.nodes.transport.rows import or_mean
 
 
 class DryRun(Tool):
@@ -55,7 +56,7 @@ class DryRun(Tool):
 
     def _on_sample(self, time: float, measured: Floats) -> None:
         controller, first = self.shadow.controller, not self.shadow
-        if good := np.isfinite(measured).all():
+        if good := np.isfinite(measured[[x.expected for x in self._sources.measured]]).all():
             self._silence.after(self._patience)
         if self.finished or (first and not good):
             return
@@ -67,9 +68,12 @@ class DryRun(Tool):
             if self.reference is not None:
                 times = time + controller.sample_time * np.arange(len(self.reference))
                 self._references.preview(times, self.reference, time)
+        self._start = np.where(np.isnan(self._start), measured, self._start)
         applied = self._sources.inputs(np.full(len(self._rest), math.nan))
         applied = np.where(np.isnan(applied), self._rest, applied)
-        coming = self._references.coming(time, controller.horizon, self._start)
+        coming = self._references.coming(
+            time, controller.horizon, or_mean(controller.stored, self._start)
+        )
         proposal = self.shadow.step(measured, applied, coming, first)
         if len(self.shadow) % math.ceil(1 / controller.sample_time) == 0:
             pairs = zip(controller.inputs, proposal, applied, strict=True)

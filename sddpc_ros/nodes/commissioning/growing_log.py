@@ -1,5 +1,6 @@
 """A log that is whole after every row, so that a crash loses none."""
 
+import csv
 import itertools
 import os
 from pathlib import Path
@@ -35,6 +36,8 @@ class GrowingLog:
         self._path, self._problem = path, problem
         self._rows: list[Floats] = []
         self._first = 0
+        self._mark: list[int] = []
+        """The cell of the column that says that the signals are converted, if there is one."""
         self.kept: Path | None = None
         """The new name of the file that stood at `path`."""
 
@@ -47,12 +50,16 @@ class GrowingLog:
         if len(self._rows) == 1:
             self._first, self.kept = sample, keep_earlier(self._path)
             write_log(self._path, self._problem, [self.recording()])
+            with self._path.open(encoding="utf-8", newline="") as written:
+                self._mark = [1] * (len(next(csv.reader(written))) - len(row) - 1)
             return
         time = round((sample - self._first) * self._problem.sample_time, 12)
         try:
             file = os.open(self._path, os.O_WRONLY | os.O_APPEND)
             try:
-                os.write(file, (",".join(map(repr, [time, *row.tolist()])) + "\n").encode())
+                os.write(
+                    file, (",".join(map(repr, [time, *row.tolist(), *self._mark])) + "\n").encode()
+                )
             finally:
                 os.close(file)
         except OSError as error:

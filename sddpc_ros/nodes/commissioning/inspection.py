@@ -56,7 +56,7 @@ class Inspection(Tool):
                 self._survey.ask(full_name(listener))
         self._search.after(0.1)
         if not self._heard and all(
-            channel.newest > -math.inf for channel in self._sources.measured
+            channel.newest > -math.inf or not channel.expected for channel in self._sources.measured
         ):
             self._heard = True
             self._end.after(self._span)
@@ -75,8 +75,8 @@ class Inspection(Tool):
             (*problem.outputs, *problem.disturbances), sources.measured, strict=True
         ):
             self.findings.append(self._measured(signal, channel))
-        rates = [channel.interval for channel in sources.measured[: len(problem.outputs)]]
-        if all(interval > 1.1 * problem.sample_time for interval in rates):
+        rates = [channel.interval for channel in sources.outputs]
+        if rates and all(interval > 1.1 * problem.sample_time for interval in rates):
             text = (
                 f"no output comes as often as the sample time of {problem.sample_time:g} s asks. "
                 f"Publish faster, or train with sample_time: {min(rates):.3g}."
@@ -92,17 +92,22 @@ class Inspection(Tool):
     def _measured(self, signal: Any, channel: Channel) -> Finding:
         period, name = self.rig.problem.sample_time, channel.name
         channel.fault = channel.ambiguous or channel.fault
-        if channel.fault or channel.newest == -math.inf:
+        slow, unheard = channel.between_results, channel.newest == -math.inf
+        if slow and unheard and not channel.fault and self.count_publishers(channel.topic):
+            text = f"{channel.topic} has had no result yet. One is due every {slow:g} s."
+            return Finding(WARNING, name, text)
+        if channel.fault or unheard:
             return Finding(FAILED, name, self._absence(channel))
         text = f"{channel.value:.4g} {signal.unit}".rstrip() + f" from {channel.topic}"
         delay = channel.delay if 0 < channel.delay < OTHER_CLOCK else 0.0
-        text += f", {1 / channel.interval:.3g} Hz, {1e3 * delay:.3g} ms old"
+        text += "" if slow else f", {1 / channel.interval:.3g} Hz, {1e3 * delay:.3g} ms old"
         low, high = self.region.get(name, (-math.inf, math.inf))
         slack = _BEYOND * (high - low)
         check_units = "Check `scale`, `offset` and the units"
-        if delay > max(period, 0.02):
+        if delay > max(period, 0.02) and not slow:
             return Finding(FAILED, name, f"{text}: older than a sample. Synchronise the clocks.")
-        if math.isnan(channel.sample(self.clock.now(), max(1.0, 3 * period, 3 * channel.interval))):
+        patience = max(1.0, 3 * period, 3 * channel.interval)
+        if not slow and math.isnan(channel.sample(self.clock.now(), patience)):
             return Finding(FAILED, name, f"{channel.topic} has fallen silent. Check its publisher.")
         if isinstance(signal, Output) and (
             (signal.min is not None and channel.value < signal.min)
@@ -111,10 +116,10 @@ class Inspection(Tool):
             return Finding(
                 FAILED, name, f"{text}: beyond its limit. {check_units}, or move the rig."
             )
-        if not low - slack <= channel.value <= high + slack:
+        if not (low - slack <= channel.value <= high + slack or getattr(signal, "wrap", None)):
             cure = f"{check_units}, or record a log there."
             return Finding(FAILED, name, f"{text}: trained on {low:.4g} to {high:.4g}. {cure}")
-        if isinstance(signal, Output) and channel.interval > 1.1 * period:
+        if isinstance(signal, Output) and channel.interval > 1.1 * period and not slow:
             return Finding(WARNING, name, f"{text}: held between its messages. Publish it faster.")
         return Finding(OK, name, text)
 

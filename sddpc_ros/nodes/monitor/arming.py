@@ -11,9 +11,10 @@ from sddpc_ros.nodes.base.managed import ManagedNode
 
 
 class Arming:
-    """Serves `monitor/arm` and `monitor/stop`.
+    """Serves `monitor/arm`, `monitor/pause` and `monitor/stop`.
 
-    `refusal` says why the loop cannot be armed now, if so. `stopped` runs as an armed loop stops.
+    `refusal` says why the loop cannot be armed now, if so. `stopped` runs as an armed loop stops,
+    and `pausing` as a pause begins or ends, with `paused` and `armed`.
     """
 
     def __init__(
@@ -22,9 +23,11 @@ class Arming:
         period: float,
         refusal: Callable[[], str],
         stopped: Callable[[bool], None],
+        pausing: Callable[[bool, bool], None],
     ) -> None:
         self._node, self._refusal, self._stopped = node, refusal, stopped
-        self.armed = False
+        self._pausing = pausing
+        self.armed = self.paused = False
         self.commanding = False
         """Has been armed since it became active, and so owes the plant a safe input."""
         self._by_parameter = bool(node.settings["arm"])
@@ -32,10 +35,13 @@ class Arming:
         """Seconds within which a request needs a good measurement, before it and after."""
         self._asked_until = -math.inf
         node.create_service(Trigger, "monitor/arm", self._on_arm)
+        node.create_service(Trigger, "monitor/pause", self._on_pause)
         node.create_service(Trigger, "monitor/stop", self._on_stop)
 
     @property
     def state(self) -> str:
+        if self.paused and self.armed:
+            return "paused"
         return "armed" if self.armed else "stopped" if self.commanding else "disarmed"
 
     def wanted(self, started: bool) -> bool:
@@ -54,14 +60,28 @@ class Arming:
 
     def stop(self, reason: str, fault: bool = True) -> None:
         self.withdraw()
-        if self.armed:
-            self.armed = False
+        was_armed, self.armed = self.armed, False
+        self._pause(False)
+        if was_armed:
             until = " until monitor/arm is called" if self._node.active else ""
             text = f"stopped: {reason}. The safe input goes out{until}."
             self._node.health.flag("stop", ERROR if fault else WARN, text, lasting=True)
             self._stopped(fault)
 
+    def _pause(self, paused: bool) -> None:
+        if paused != self.paused:
+            self.paused = paused
+            self._pausing(paused, self.armed)
+
+    def _on_pause(self, _: Any, response: Any) -> Any:
+        """A loop that has just been asked to arm will do so paused."""
+        self._pause(self.armed or self.wanted(started=False))
+        response.success = self.paused
+        response.message = "Paused." if self.paused else f"Not paused: the loop is {self.state}."
+        return response
+
     def _on_arm(self, _: Any, response: Any) -> Any:
+        self._pause(False)
         refusal = "" if self.armed else self._refusal()
         response.success = not refusal
         response.message = f"Not armed: {refusal}" if refusal else "Armed."

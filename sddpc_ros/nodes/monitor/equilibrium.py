@@ -4,6 +4,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.nodes.bridge.safe_input import SafeInput
+from sddpc_ros.nodes.transport.rows import or_mean
 from sddpc_ros.storage.stored import Stored
 
 _DISAGREEMENT = 0.1
@@ -13,6 +14,7 @@ _DISAGREEMENT = 0.1
 def equilibrium_inputs(stored: Stored, safe: SafeInput, measured: Floats) -> Floats:
     """The safe inputs, unless the model needs clearly others for an equilibrium at `measured`."""
     model, count = stored.identified.model, len(stored.problem.outputs)
+    measured = or_mean(stored, measured)
     inputs = slice(count, count + len(safe.values))
 
     def improved(guess: Floats) -> Floats:
@@ -30,4 +32,4 @@ def equilibrium_inputs(stored: Stored, safe: SafeInput, measured: Floats) -> Flo
         needed = np.clip(improved(needed), safe.low, safe.high)
     assumed = np.where(np.isnan(safe.values), needed, safe.values)
     differs = np.abs(improved(assumed) - assumed) > _DISAGREEMENT * (safe.high - safe.low)
-    return needed if differs.any() else assumed
+    return safe.nearest_levels(needed if differs.any() else assumed)

@@ -1,5 +1,6 @@
 """What the monitor tells of each sample: its row, the margins, diagnostics and the flight log."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Collection
@@ -7,20 +8,18 @@ from itertools import islice
 
 import numpy as np
 
+from sddpc_ros.arrays import Floats
 from sddpc_ros.nodes.base.health import ERROR, WARN
 from sddpc_ros.nodes.base.managed import ManagedNode
 from sddpc_ros.nodes.monitor.flight_log import FlightLog
 from sddpc_ros.nodes.transport.rows import HISTORY, STATE, Row, RowLayout, Source
 from sddpc_ros.nodes.transport.wire import Writer, any_subscriber, latched
 from sddpc_ros.problem.spec import Problem
+from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.status import Status
 from sddpc_ros.simulation.run import margins
 
-_FAULTS = (
-    (Status.LIMIT_AT_RISK.value, ERROR, "a limit is violated, or no input can keep it"),
-    (Status.OUTSIDE_DATA.value, WARN, "outside the trained region: record there, and train again"),
-    (Status.DRIFT.value, WARN, "the plant has drifted from its model: update the controller"),
-)
+_AT_RISK, _OUTSIDE = Status.LIMIT_AT_RISK.value, Status.OUTSIDE_DATA.value
 
 
 def guard_activity(statuses: Collection[int]) -> dict[str, object]:
@@ -42,16 +41,12 @@ class Reporter:
         self.restart()
 
     def use(self, problem: Problem) -> None:
-        """Take this problem's limits. A margin is affine in one output: sign × output + offset."""
-        count = len(problem.outputs)
-        at_zero = margins(problem, np.zeros(count))
-        gradients = [m - at_zero[name] for name, m in margins(problem, np.eye(count)).items()]
-        self._names = list(at_zero)
-        self._columns = np.array([np.abs(slope).argmax() for slope in gradients], dtype=int)
-        self._signs = np.array([np.sign(slope.sum()) for slope in gradients])
-        self._offsets = np.array(list(at_zero.values()), dtype=float)
-        self._distances = np.full(len(self._names), np.nan)
-        self._margins.rename(self._names)
+        """Take this problem's limits."""
+        names = list(
+            margins(problem, np.zeros(len(problem.outputs)), np.zeros(len(problem.inputs)))
+        )
+        self._problem, self._distances = problem, dict.fromkeys(names, math.nan)
+        self._margins.rename(names)
 
     def restart(self) -> None:
         """The estimator has been reset: earlier rows no longer lead to its state."""
@@ -61,11 +56,14 @@ class Reporter:
         """The last rows since the reset."""
         return list(islice(self._recent, max(len(self._recent) - self.number, 0), None))
 
-    def add(self, row: Row) -> None:
+    def add(self, row: Row, latest: Floats, controller: Controller) -> None:
+        """`latest` is the measurement, with the last result of each output that has a `period`."""
         self._state.write(row.stamp, self._layout.pack(row))
-        self._distances = self._signs * row.measured[self._columns] + self._offsets
-        if not row.status & Status.BAD_MEASUREMENT.value or np.isfinite(self._distances).all():
-            self._margins.write(row.stamp, self._distances)
+        found = margins(self._problem, latest, row.command)
+        self._distances = {name: float(distance) for name, distance in found.items()}
+        distances = np.array(list(self._distances.values()))
+        if not row.status & Status.BAD_MEASUREMENT.value or np.isfinite(distances).all():
+            self._margins.write(row.stamp, distances)
         self.number += 1
         self._node.between_samples = True
         self._backups += row.source == Source.BACKUP
@@ -73,9 +71,21 @@ class Reporter:
         self._flight.rows.append(row)
         if self._unsaved:
             self.save_flight()
-        for flag, level, text in _FAULTS if row.status else ():
-            if row.status & flag:
-                self._node.health.flag(text, level, text)
+        if row.status:
+            self._flag(row.status, controller)
+
+    def _flag(self, status: int, controller: Controller) -> None:
+        health = self._node.health
+        if status & _AT_RISK:
+            health.flag("limit", ERROR, "a limit is violated, or no input can keep it")
+        if status & _OUTSIDE:
+            names = ", ".join(controller.outside_data)
+            text = f"outside the trained region in {names}: record there, and train again"
+            health.flag("region", WARN, text)
+        if status & Status.DRIFT.value:
+            names = " answers ".join(controller.drifting)
+            text = f"the plant has drifted from its model, in how {names}: update the controller"
+            health.flag("drift", WARN, text)
 
     def save_flight(self, after_next_row: bool = False) -> None:
         self._unsaved = after_next_row
@@ -88,9 +98,8 @@ class Reporter:
         self._flight.wait()
 
     def values(self) -> dict[str, object]:
-        distances = zip(self._names, self._distances.tolist(), strict=True)
         return {
-            **{f"margin, {name}": distance for name, distance in distances},
+            **{f"margin, {name}": distance for name, distance in self._distances.items()},
             **guard_activity([row.status for row in self._recent if row.armed]),
             "samples on the backup law": self._backups,
             "last flight log": self._flight.last,

@@ -27,6 +27,8 @@ class Selection:
         self._nmpc_seen = math.inf
         self.assist = False
         """In the mode `assist`: whether the NMPC is to drive."""
+        self.as_trained = True
+        """Whether none of the operator's settings, which the NMPC does not know, is in force."""
 
     def all_heard(self) -> bool:
         """Whether every node that the mode needs has started."""
@@ -64,7 +66,7 @@ class Selection:
 
     def _wants_nmpc(self) -> bool:
         mode = self._node.settings["nmpc"]
-        return mode == "active" or (mode == "assist" and self.assist)
+        return self.as_trained and (mode == "active" or (mode == "assist" and self.assist))
 
     def _usable(self, proposals: Proposals, sample: Sample, deadline: float) -> Floats | None:
         proposal = proposals.take(sample, deadline)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -35,10 +35,10 @@ class Sample:
     """Seconds by which the stamps have jumped."""
     rewound: bool = False
     """Simulated time went back, so the history is of no use."""
-
-    @property
-    def good(self) -> bool:
-        return all(map(math.isfinite, self.measured.tolist()))
+    good: bool = False
+    """No value is bad or absent. Between its results, an output with a `period` needs none."""
+    latest: Floats = field(default_factory=lambda: np.zeros(0))
+    """As `measured`, but with the last result of each output that has a `period`."""
 
 
 class Feed:
@@ -52,6 +52,12 @@ class Feed:
         self._node, self._take = node, take
         self._period = problem.sample_time
         self._reader = Reader([s.name for s in (*problem.outputs, *problem.disturbances)])
+        self._slow = np.array(
+            [bool(x.period) for x in problem.outputs] + [False] * len(problem.disturbances)
+        )
+        self._any_slow = bool(self._slow.any())
+        self._results = self._latest = self._none = np.full(len(self._slow), np.nan)
+        """Results that came in a message of their own, and wait for the next sample."""
         self._applied_reader = Reader([each.name for each in problem.inputs])
         self._stamps = Stamps(self._period, node.settings["max_age"])
         self._pairing = Pairing(problem)
@@ -66,7 +72,7 @@ class Feed:
         self.inputs = np.full(len(problem.inputs), np.nan)
         """The present inputs, from `applied` or the last command, whichever is newer."""
         self._command = self.inputs
-        self.last = Sample(0, np.full(len(self._reader.names), np.nan), arrived=-math.inf)
+        self.last = Sample(0, self._none, arrived=-math.inf, latest=self._none)
         node.listen(Signals, "applied", self._on_applied, any_publisher(), raw=True)
         node.listen(Signals, "measurement", self._on_measurement, any_publisher(4), raw=True)
 
@@ -84,10 +90,10 @@ class Feed:
 
     def fault(self) -> str:
         """What is wrong with the last sample."""
-        if absent := self._reader.absent:
+        usable = zip(self._reader.names, self._usable(self.last.measured), strict=True)
+        bad = [name for name, ok in usable if not ok]
+        if absent := [name for name in bad if name in self._reader.absent]:
             return f"the measurement lacks a value for {', '.join(absent)}"
-        finite = np.isfinite(self.last.measured)
-        bad = [name for name, ok in zip(self._reader.names, finite, strict=True) if not ok]
         return f"{', '.join(bad)} is not finite" if bad else "the measurement is not credible"
 
     def silence(self) -> str:
@@ -127,6 +133,9 @@ class Feed:
             self._held.measured = np.where(np.isnan(values), self._held.measured, values)
             self._retry()
             return
+        if self._any_slow and self._only_results():
+            self._results = np.where(np.isnan(values), self._results, values)
+            return
         self._release()
         seconds, now = stamp / SECOND, clock.now()
         if now == 0:
@@ -155,6 +164,14 @@ class Feed:
         else:
             self._hold.wall = arrived + min(0.1 * self._period, 0.005)
 
+    def _only_results(self) -> bool:
+        """Whether the last message holds none of the signals that come at every sample."""
+        fast = {name for name, slow in zip(self._reader.names, self._slow, strict=True) if not slow}
+        return bool(fast) and fast <= set(self._reader.absent) != set(self._reader.names)
+
+    def _usable(self, measured: Floats) -> np.ndarray:
+        return np.isfinite(measured) | (self._slow & np.isnan(measured))
+
     def _review(self, ahead: float) -> None:
         """Report a wrong rate, and stamps that lie `ahead` seconds in the future."""
         stamps, health = self._stamps, self._node.health
@@ -171,7 +188,7 @@ class Feed:
             self._release()
 
     def _complete(self, sample: Sample) -> bool:
-        if self._reader.absent and not sample.good:
+        if self._reader.absent and not self._usable(sample.measured).all():
             return False
         if self._applied is None:
             return self._since_applied > 2
@@ -183,7 +200,15 @@ class Feed:
         if (sample := self._held) is None:
             return
         self._hold.cancel()
-        sample.reported = self._applied
+        sample.reported, sample.latest = self._applied, sample.measured
+        if self._any_slow:
+            measured = np.where(np.isnan(sample.measured), self._results, sample.measured)
+            sample.measured, self._results = measured, self._none
+            held = self._slow & ~np.isfinite(measured)
+            sample.latest = self._latest = np.where(held, self._latest, measured)
+            sample.good = bool(self._usable(measured).all())
+        else:
+            sample.good = all(map(math.isfinite, sample.measured.tolist()))
         self._held = self._applied = None
         self._since_applied += 1
         self.last = sample

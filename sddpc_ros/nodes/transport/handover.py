@@ -129,7 +129,10 @@ class FollowedSwaps(_Swaps):
 
 
 class LedSwaps(_Swaps):
-    """For the monitor. `latest` gives the stamp of the last measurement."""
+    """For the monitor. `latest` gives the stamp of the last measurement.
+
+    `check` raises a ValueError for a problem that the operator's limits do not fit.
+    """
 
     def __init__(
         self,
@@ -137,18 +140,36 @@ class LedSwaps(_Swaps):
         problem: Problem,
         make: Callable[[Stored], Any],
         latest: Callable[[], int],
+        check: Callable[[Problem], None],
     ) -> None:
         super().__init__(node, problem, make)
-        self._latest = latest
+        self._latest, self._check = latest, check
         self._announcements = node.create_publisher(Handover, HANDOVER, latched())
         node.listen(Handover, REQUEST, lambda m: self._load(m.path, None), any_subscriber(4))
 
+    @property
+    def coming(self) -> Problem | None:
+        """Of the file that is about to take over."""
+        return self._job.engine.problem if self._job and self._job.due is not None else None
+
     def request(self, path: str) -> None:
         """Raises InputError if the file is unfit."""
-        successor(path, self._problem)
+        if refusal := self._refusal(path, successor(path, self._problem).problem):
+            raise InputError(refusal)
         self._load(str(Path(path).absolute()), None)
 
+    def _refusal(self, path: str, problem: Problem) -> str:
+        try:
+            self._check(problem)
+        except ValueError as error:
+            return f"{path}: does not fit the monitor's `limits`: {error}"
+        return ""
+
     def _loaded(self, job: _Job) -> None:
+        if refusal := self._refusal(job.path, job.engine.problem):
+            job.engine, job.refusal = None, refusal
+            self._look()
+            return
         latest = self._latest()
         job.due = latest + self._lead if latest else 0
         self._announcements.publish(stamped(Handover(path=job.path), job.due))

@@ -1,5 +1,6 @@
 """What the monitor saw and did in one sample: the rows of `monitor/state` and of a flight log."""
 
+import math
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from sddpc_ros.arrays import Floats
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.simulation.run import Run
+from sddpc_ros.storage.stored import Stored
 
 STATE = "monitor/state"
 HISTORY = 100
@@ -38,11 +40,13 @@ class Row(NamedTuple):
     step_seconds: float
     period: float
     relays: int
-    """How often the monitor has published its table of references."""
+    """How often the monitor has published its references, forecasts and settings."""
     measured: Floats
     applied: Floats
     reference: Floats
     command: Floats
+    target: Floats
+    """The reference for the next sample, as the step was given it."""
 
     @property
     def armed(self) -> bool:
@@ -65,6 +69,7 @@ class RowLayout:
             "applied": problem.inputs,
             "reference": problem.tracked,
             "command": problem.inputs,
+            "target": problem.tracked,
         }
         self.names = list(_SCALARS)
         self._slices = []
@@ -77,7 +82,7 @@ class RowLayout:
 
     def unpack(self, stamp: int, values: Floats) -> Row:
         epoch, number, source, status, assist, seconds, period, relays = values[:8].tolist()
-        measured, applied, reference, command = self._slices
+        measured, applied, reference, command, target = self._slices
         return Row(
             stamp,
             epoch,
@@ -92,6 +97,7 @@ class RowLayout:
             values[applied],
             values[reference],
             values[command],
+            values[target],
         )
 
 
@@ -116,6 +122,15 @@ def split(problem: Problem, measured: Floats) -> tuple[Floats, Floats | None]:
     return measured[: len(problem.outputs)], measured[len(problem.outputs) :]
 
 
+def or_mean(stored: Stored, measured: Floats) -> Floats:
+    """With the log's mean for a signal that has had no result yet, as a reset assumes."""
+    if not any(map(math.isnan, measured.tolist())):
+        return measured
+    outputs, mean = len(stored.problem.outputs), stored.identified.model.mean
+    usual = np.delete(mean, slice(outputs, outputs + len(stored.problem.inputs)))
+    return np.where(np.isnan(measured), usual, measured)
+
+
 def replay(engine: Any, problem: Problem, rows: Iterable[Row], reset: bool = True) -> None:
     """Let a controller or an NMPC observe the rows, after a `reset` at the first."""
     for row in rows:
@@ -123,4 +138,4 @@ def replay(engine: Any, problem: Problem, rows: Iterable[Row], reset: bool = Tru
         if reset:
             engine.reset(outputs, row.applied, disturbances)
             reset = False
-        engine.observe(outputs, row.reference, disturbances, row.applied)
+        engine.observe(outputs, row.target, disturbances, row.applied)
