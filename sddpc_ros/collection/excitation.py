@@ -112,7 +112,7 @@ class Excitation:
             self._known = measured
             self._observe(np.append(measured, self._sums @ measured))
             wanted = self._ride(self._stabilise, measured) if self._stabilise else self._explore()
-            wanted = np.clip(np.where(np.isfinite(wanted), wanted, last), self._low, self._high)
+            wanted = self._towards(np.where(np.isfinite(wanted), wanted, last), last, 1)
         elif np.isnan(self._known).any():
             self._known = np.where(np.isfinite(measured), measured, self._known)
         self._last_inputs = np.clip(self._round(wanted, last), self._low, self._high)

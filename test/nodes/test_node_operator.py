@@ -143,10 +143,10 @@ def test_arm_trajectory_pause_resume_limit_manual_automatic_stop(probe, tmp_path
         rows += rig.run(20)
         assert rig.powers[-20:] == [by_hand] * 20
         rig.send("manual", Signals(), OPERATION)
-        rows += rig.run(30)
-        assert np.abs(np.diff(rig.powers[-52:])).max() < 8
+        rows += rig.run(40)
+        assert np.abs(np.diff(rig.powers[-62:])).max() < 8
         assert rig.powers[-1] == pytest.approx(by_hand + 3, abs=1)
-        assert max(rig.temperatures[-90:]) < 62
+        assert max(rig.temperatures[-100:]) < 62
         assert {row.source for row in rows} == {Source.PROPOSAL}
         proposed = {stamp_of(x): x.values[0] for x in rig.proposals}
         alike = [abs(proposed.get(row.stamp, np.inf) - row.command[0]) < 1e-2 for row in rows]

@@ -17,6 +17,7 @@ from sddpc_ros.nodes.monitor.operator import Operator
 from sddpc_ros.nodes.monitor.reporter import Reporter
 from sddpc_ros.nodes.transport.feed import Sample
 from sddpc_ros.nodes.transport.handover import LedSwaps, first_file
+from sddpc_ros.nodes.transport.operation import Operation
 from sddpc_ros.nodes.transport.references import KeptForecast, KeptReference
 from sddpc_ros.nodes.transport.rows import Row, Source, or_mean, replay, split
 from sddpc_ros.nodes.transport.wire import SECOND
@@ -36,7 +37,7 @@ class SafetyFilter:
         self.reporter = Reporter(node, problem)
         self.reference = KeptReference(node, problem)
         self.forecast = KeptForecast(node, problem)
-        self._operator = operator = Operator(node, problem)
+        self._operator = operator = Operator(node, problem, self._easing)
         self._swaps = LedSwaps(
             node, problem, Controller, lambda: self.stamp, lambda x: operator.operation.check(x)
         )
@@ -45,7 +46,7 @@ class SafetyFilter:
         self.needs_reset = True
         """The history no longer tells the state, so the next good sample resets it."""
         self._nothing = np.full(len(problem.outputs) + len(problem.disturbances), np.nan)
-        self._latest = self._nothing
+        self._latest, self._time = self._nothing, 0.0
         self._use(controller)
 
     def change(self, values: dict[str, Any]) -> None:
@@ -67,17 +68,19 @@ class SafetyFilter:
         self.reference.pause(paused)
         operation = replace(self._operator.operation, paused=paused)
         if self.operation.paused and not paused and armed:
-            operation = replace(operation, resumed=self._time, gap=self._gap())
+            operation = self._easing(operation)
         self._operator.set(operation)
 
-    def _gap(self) -> Floats:
-        """From the reference to the rest that the pause holds, the shorter way round."""
+    def _easing(self, operation: Operation) -> Operation:
+        """Let the reference start from the rest that a pause holds, or else from the estimate."""
         controller, columns = self.controller, self.reference.table.columns
-        model, held = controller.stored.identified.model, controller.engine.state.target[0]
-        rest = model.mean[columns] + model.scale[columns] * held
-        gaps = np.nan_to_num(rest - self.reference.table.window(self._time, 1)[0]).tolist()
+        model, state = controller.stored.identified.model, controller.engine.state
+        start = state.target[0] if self.operation.paused else state.estimate.mean[columns]
+        start = model.mean[columns] + model.scale[columns] * start
+        gaps = np.nan_to_num(start - self.reference.table.window(self._time, 1)[0]).tolist()
         pairs = zip(gaps, controller.problem.tracked, strict=True)
-        return np.array([math.remainder(gap, x.wrap) if x.wrap else gap for gap, x in pairs])
+        shortest = [math.remainder(gap, x.wrap) if x.wrap else gap for gap, x in pairs]
+        return replace(operation, resumed=self._time, gap=np.array(shortest))
 
     def observe(self, sample: Sample | None, applied: Floats) -> bool:
         """Take a sample, or predict a missing one. Return whether it was good."""

@@ -13,7 +13,7 @@ from sddpc_ros.runtime.settings import checked_pace, tightened, trained_limits
 
 OPERATION = "monitor/operation"
 _EASING = 2
-"""Horizons over which the reference returns from where a pause has left the plant."""
+"""Horizons over which the reference returns from where a pause or an operator left the plant."""
 Limits = dict[str, tuple[float | None, float | None]]
 
 
@@ -28,7 +28,7 @@ class Operation:
     """NaN for an input that is not the operator's."""
     resumed: float
     gap: Floats
-    """At the time `resumed`, the last of a pause: the outputs' rest less their reference."""
+    """The tracked outputs less their reference at the time `resumed`, as control resumed."""
 
     @classmethod
     def automatic(cls, problem: Problem) -> "Operation":
