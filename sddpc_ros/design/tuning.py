@@ -47,6 +47,8 @@ INPUT_SUM_WEIGHT = 10.0
 """Of ρ. A sum of inputs is kept exactly, so the plan must not count on any excess."""
 TREND_SAMPLES = 3
 """So many changes of a reference must agree before it is taken to go on."""
+EASING = 2
+"""In horizons, over which the targets return from where a pause or an operator left the plant."""
 
 # The predictive safety filter
 PROPOSAL_WEIGHT, FILTER_EXCESS_WEIGHT = 2e3, 2e7

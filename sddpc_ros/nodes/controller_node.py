@@ -66,7 +66,7 @@ class ControllerNode(Follower):
             self._await_row()
             return
         self.health.flag("silence", WARN, "the monitor has gone silent", lasting=True)
-        self._flight.save()
+        self._flight.save("the monitor went silent")
 
 
 def main() -> None:

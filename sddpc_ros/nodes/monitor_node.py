@@ -173,7 +173,7 @@ class MonitorNode(managed.ManagedNode):
             self._reset_at_arming = False
             self._filter.reference.start(self._filter.time(sample.stamp), sample.latest)
             self._selection.forget()
-            self._sent_at, self._misses = time.monotonic(), 0
+            self._sent_at, self._misses = self.clock.steady(), 0
             self._arming.arm()
         return wanted
 
@@ -248,16 +248,16 @@ class MonitorNode(managed.ManagedNode):
     def _stop_if_stalled(self) -> None:
         """After so long a pause, the bridge has begun to send the safe input."""
         allowed = max(self.settings["max_missed"], 2) * self._period
-        pause = time.monotonic() - self._sent_at
-        if pause > allowed and self._arming.armed and not self.clock.simulated:
+        pause = self.clock.steady() - self._sent_at
+        if pause > allowed and self._arming.armed:
             self._filter.needs_reset = True
             self._arming.stop(f"no command went out for {pause:.3g} s")
 
-    def _on_stop(self, fault: bool) -> None:
+    def _on_stop(self, reason: str, fault: bool) -> None:
         """A fault is found within a sample, which then sends the safe input itself."""
         self._deadline.cancel()
         was_open, self._open = self._open, None
-        self._filter.reporter.save_flight(after_next_row=fault or bool(was_open))
+        self._filter.reporter.save_flight(reason, after_next_row=fault or bool(was_open))
         if was_open:
             self._rest()
         elif not fault:
@@ -290,7 +290,7 @@ class MonitorNode(managed.ManagedNode):
 
     def _send(self, inputs: Floats) -> None:
         self._publish(self._filter.stamp, inputs)
-        self._command, self._sent_at = inputs, time.monotonic()
+        self._command, self._sent_at = inputs, self.clock.steady()
         self._feed.commanded(inputs)
 
     def _publish(self, stamp: int, inputs: Floats) -> None:

@@ -44,8 +44,8 @@ class Document:
         return InputError(": ".join(filter(None, [place, ".".join(map(str, keys)), text])))
 
 
-def decode(data: bytes, code_page: str = "cp1252") -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or else the code page, with line feeds as line ends."""
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or else Windows-1252, with line feeds as line ends."""
     head = data[:2000]
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = data.decode("utf-32", "replace")
@@ -58,7 +58,7 @@ def decode(data: bytes, code_page: str = "cp1252") -> str:
         try:
             text = codecs.getincrementaldecoder("utf-8")().decode(data)
         except UnicodeDecodeError:
-            text = data.decode(code_page, "replace")
+            text = data.decode("cp1252", "replace")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "")
 

@@ -36,7 +36,11 @@ class _Side(NamedTuple):
 
 
 def barrier(problem: Problem, model: Model, design: Design) -> Barrier:
-    """A margin grows from its first checkpoint to the whole at the middle one."""
+    """A margin grows from its first checkpoint to the whole at the middle one.
+
+    The rest weighs as much as the steps that a short horizon leaves out. Otherwise the path's
+    penalty would forbid the inverse response by which a plant returns from beyond a limit.
+    """
     outputs, steps = len(problem.outputs), design.horizon.steps
     own = [*_of_limits(problem, design, range(outputs)), *_of_bands(problem, model, design)]
     sums = list(_of_limits(problem, design, range(outputs, len(problem.limited))))
@@ -68,7 +72,7 @@ def barrier(problem: Problem, model: Model, design: Design) -> Barrier:
         check_shares=np.minimum(FIRST_MARGIN + (1 - FIRST_MARGIN) * 2 * places / CHECKPOINTS, 1.0),
         check_cautions=design.horizon.caution * early,
         row_sides=row_sides,
-        softness=softness[row_sides],
+        softness=np.append(softness[sides], softness / (1 + max(design.step_samples - steps, 0))),
     )
 
 

@@ -21,7 +21,7 @@ from sddpc_ros.storage import stored
 
 SAVING = """
 import sys
-from sddpc_ros import stored
+from sddpc_ros.storage import stored
 from sddpc_ros.learning.versions import Versions
 version, versions = stored.read(sys.argv[1]), Versions(sys.argv[1])
 versions.save(version)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from node_probe import ERROR, WARN
 
+from sddpc_ros.report.runs import stop_reason
+
 pytestmark = pytest.mark.usefixtures("ros")
 FROZEN_THEN_KILLED = signal.SIGSTOP, signal.SIGKILL
 NONE, SAFE, BACKUP, PROPOSAL, NMPC = range(5)
@@ -100,6 +102,7 @@ def test_without_the_bridge_the_monitor_stops_and_latches(rig):
         assert [row.source for row in rig.rows[-3:]] == [PROPOSAL, PROPOSAL, SAFE]
         rig.probe.until(lambda: rig.probe.said("monitor", ERROR, "stopped"))
         rig.probe.until(lambda n=flights: len(rig.flights()) > n)
+        assert "3 measurements in a row" in stop_reason(rig.flights()[-1])
         revive(rig, "bridge", how)
         rig.rest_until(lambda: not rig.rows[-1].missing and rig.force == 0)
         assert {row.source for row in rig.run(5)} == {SAFE}

@@ -116,7 +116,7 @@ def test_arm_trajectory_pause_resume_limit_manual_automatic_stop(probe, tmp_path
         assert [row.reference[0] for row in rows[10:45] + rows[85:]] == pytest.approx(path)
         assert np.abs(rig.temperatures[10:45] - path[:35]).max() < 0.3
         assert rig.temperatures[-1] == pytest.approx(64, abs=0.1)
-        assert np.abs(np.diff(rig.powers)).max() < 8
+        assert np.abs(np.diff(rig.powers)).max() < 4
 
         for name, value, why in (
             ("limits.temperature.max", 75.0, "looser"),
@@ -144,7 +144,7 @@ def test_arm_trajectory_pause_resume_limit_manual_automatic_stop(probe, tmp_path
         assert rig.powers[-20:] == [by_hand] * 20
         rig.send("manual", Signals(), OPERATION)
         rows += rig.run(40)
-        assert np.abs(np.diff(rig.powers[-62:])).max() < 8
+        assert np.abs(np.diff(rig.powers[-62:])).max() < 4
         assert rig.powers[-1] == pytest.approx(by_hand + 3, abs=1)
         assert max(rig.temperatures[-100:]) < 62
         assert {row.source for row in rows} == {Source.PROPOSAL}

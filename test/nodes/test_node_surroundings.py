@@ -31,8 +31,9 @@ def test_a_simulation_in_the_namespace_of_a_disarmed_rig_never_commands_it(rig):
         assert not answer.success
         assert "namespace of its own" in answer.message
         rig.run(3)
-    assert not commands
     assert not rig.commands
+    # Where discovery is slow, the simulation arms before it finds the rig. The bridge refuses it.
+    assert all("simulation" in each.header.frame_id for each in commands)
     rig.rest_until(lambda: probe.trigger("monitor/arm").success)
     assert rig.arm().step().source == Source.PROPOSAL
 

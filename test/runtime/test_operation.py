@@ -47,10 +47,24 @@ def test_a_paused_pendulum_stays_up_where_it_stops_and_then_resumes(pendulum):
     moving = run(9, 0.3)[0]
     position, angle, _, status = run(300, -0.3, pause=True)
     assert moving[-1] - moving[-2] > 0.02
-    assert position[40:].std() < 0.05 and np.abs(angle[40:]).max() < 0.06
-    assert moving[-1] < position[40:].mean() < moving[-1] + 0.45
+    assert moving[-1] < position[40:].mean() < 0.3 and np.abs(angle[40:]).max() < 0.06
     assert not (status.astype(int) & ~Status.OUTSIDE_DATA).any()
-    assert run(200, -0.2)[0, 50:].mean() == pytest.approx(-0.2, abs=0.03)
+    tracking = run(1000, -0.2)[0, 50:]
+    assert tracking.mean() == pytest.approx(-0.2, abs=0.03)
+    assert position[40:].std() < 1.5 * tracking.std(), "as still as at a constant reference"
+
+
+@pytest.mark.parametrize("option", [{"pause": True}, {"manual": {"power": 50}}])
+def test_control_resumes_far_from_its_reference_without_a_bump(option):
+    controller = sddpc_ros.load(HEATER)
+    stepped = heated(controller, np.full(60, 60.0))[1]
+    controller.reset([50.0], [50.0], [20.0])
+    temperature, powers = 50.0, [50.0, 50.0]
+    for k in range(90):
+        powers.append(controller.step([temperature], [60], [20], **(option if k < 30 else {})).u[0])
+        temperature = 0.9 * temperature + 0.1 * (20 + 0.6 * powers[-3])
+    assert np.abs(np.diff(powers)).max() < 0.12 * (stepped[0] - 50)
+    assert temperature == pytest.approx(60, abs=0.05)
 
 
 def test_a_tighter_limit_is_kept_from_inside_and_regained_from_outside(pendulum):

@@ -14,7 +14,7 @@ class Arming:
     """Serves `monitor/arm`, `monitor/pause` and `monitor/stop`.
 
     `refusal` says why the loop cannot be armed now, if so. `stopped` runs as an armed loop stops,
-    and `pausing` as a pause begins or ends, with `paused` and `armed`.
+    and `pausing` as a pause begins or ends.
     """
 
     def __init__(
@@ -22,8 +22,8 @@ class Arming:
         node: ManagedNode,
         period: float,
         refusal: Callable[[], str],
-        stopped: Callable[[bool], None],
-        pausing: Callable[[bool, bool], None],
+        stopped: Callable[[str, bool], None],
+        pausing: Callable[[bool], None],
     ) -> None:
         self._node, self._refusal, self._stopped = node, refusal, stopped
         self._pausing = pausing
@@ -66,12 +66,12 @@ class Arming:
             until = " until monitor/arm is called" if self._node.active else ""
             text = f"stopped: {reason}. The safe input goes out{until}."
             self._node.health.flag("stop", ERROR if fault else WARN, text, lasting=True)
-            self._stopped(fault)
+            self._stopped(reason, fault)
 
     def _pause(self, paused: bool) -> None:
         if paused != self.paused:
             self.paused = paused
-            self._pausing(paused, self.armed)
+            self._pausing(paused)
 
     def _on_pause(self, _: Any, response: Any) -> Any:
         """A loop that has just been asked to arm will do so paused."""

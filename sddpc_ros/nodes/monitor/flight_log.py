@@ -29,7 +29,7 @@ class FlightLog:
         self._writers: list[threading.Thread] = []
         self.last = ""
 
-    def save(self) -> None:
+    def save(self, reason: str) -> None:
         """Write in the background, so that the safe input keeps going out."""
         if not self.rows:
             return
@@ -37,7 +37,7 @@ class FlightLog:
         moment = time.strftime("%Y%m%d-%H%M%S", time.localtime(now)) + f"-{int(now % 1 * 1e3):03}"
         path = self._folder / f"{self._prefix}{moment}.csv"
         self.last = str(path)
-        writer = threading.Thread(target=self._write, args=(path, list(self.rows)))
+        writer = threading.Thread(target=self._write, args=(path, list(self.rows), reason))
         self._writers = [*filter(threading.Thread.is_alive, self._writers), writer]
         writer.start()
 
@@ -45,11 +45,11 @@ class FlightLog:
         for writer in self._writers:
             writer.join()
 
-    def _write(self, path: Path, rows: list[Row]) -> None:
+    def _write(self, path: Path, rows: list[Row], reason: str) -> None:
         from sddpc_ros.report.runs import write_run
 
         try:
-            write_run(path, self._problem, as_run(self._problem, rows))
+            write_run(path, self._problem, as_run(self._problem, rows), reason)
         except InputError as refusal:
             self._node.get_logger().error(f"No flight log: {refusal}")
             return

@@ -1,6 +1,5 @@
 """Takes the operator's settings: the parameters `pace` and `limits`, `manual`, and a pause."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -19,15 +18,10 @@ from sddpc_ros.runtime.settings import checked_pace, tightened, trained_limits
 
 
 class Operator:
-    """`operation` is replaced at each change, and relayed at once.
+    """`operation` is replaced at each change, and relayed at once."""
 
-    `returning` completes the settings with which an input goes back to automatic.
-    """
-
-    def __init__(
-        self, node: ManagedNode, problem: Problem, returning: Callable[[Operation], Operation]
-    ) -> None:
-        self._node, self._problem, self._returning = node, problem, returning
+    def __init__(self, node: ManagedNode, problem: Problem) -> None:
+        self._node, self._problem = node, problem
         node.declare(parameters.monitor_table(problem))
         self.relay = Relay(node, OPERATION)
         self.operation = Operation.automatic(problem)
@@ -73,8 +67,7 @@ class Operator:
             manual = np.full(len(inputs), np.nan)
             manual[[inputs.index(name) for name in names]] = values
             if not np.array_equal(manual, self.operation.manual, equal_nan=True):
-                new = replace(self.operation, manual=manual)
-                self.set(self._returning(new) if self.operation.by_hand.keys() - names else new)
+                self.set(replace(self.operation, manual=manual))
         else:
             text = f"`manual` is ignored. Give one finite value a name, of: {', '.join(inputs)}"
             self._node.health.flag("manual", WARN, text)

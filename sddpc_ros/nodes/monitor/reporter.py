@@ -35,7 +35,7 @@ class Reporter:
         self._state = Writer(node, STATE, self._layout.names, latched(HISTORY))
         self._margins = Writer(node, "margins", [], any_subscriber())
         self._recent: deque[Row] = deque(maxlen=HISTORY)
-        self._backups, self._unsaved = 0, False
+        self._backups, self._unsaved = 0, ""
         self._flight = FlightLog(node, problem)
         self.use(problem)
         self.restart()
@@ -70,7 +70,7 @@ class Reporter:
         self._recent.append(row)
         self._flight.rows.append(row)
         if self._unsaved:
-            self.save_flight()
+            self.save_flight(self._unsaved)
         if row.status:
             self._flag(row.status, controller)
 
@@ -87,14 +87,14 @@ class Reporter:
             text = f"the plant has drifted from its model, in how {names}: update the controller"
             health.flag("drift", WARN, text)
 
-    def save_flight(self, after_next_row: bool = False) -> None:
-        self._unsaved = after_next_row
+    def save_flight(self, reason: str, after_next_row: bool = False) -> None:
+        self._unsaved = reason if after_next_row else ""
         if not after_next_row:
-            self._flight.save()
+            self._flight.save(reason)
 
     def finish(self) -> None:
         if self._unsaved:
-            self.save_flight()
+            self.save_flight(self._unsaved)
         self._flight.wait()
 
     def values(self) -> dict[str, object]:

@@ -1,6 +1,5 @@
 """The monitor's own estimate and safety filter, sample by sample."""
 
-import math
 import time
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,6 @@ from sddpc_ros.nodes.monitor.operator import Operator
 from sddpc_ros.nodes.monitor.reporter import Reporter
 from sddpc_ros.nodes.transport.feed import Sample
 from sddpc_ros.nodes.transport.handover import LedSwaps, first_file
-from sddpc_ros.nodes.transport.operation import Operation
 from sddpc_ros.nodes.transport.references import KeptForecast, KeptReference
 from sddpc_ros.nodes.transport.rows import Row, Source, or_mean, replay, split
 from sddpc_ros.nodes.transport.wire import SECOND
@@ -37,7 +35,7 @@ class SafetyFilter:
         self.reporter = Reporter(node, problem)
         self.reference = KeptReference(node, problem)
         self.forecast = KeptForecast(node, problem)
-        self._operator = operator = Operator(node, problem, self._easing)
+        self._operator = operator = Operator(node, problem)
         self._swaps = LedSwaps(
             node, problem, Controller, lambda: self.stamp, lambda x: operator.operation.check(x)
         )
@@ -46,7 +44,7 @@ class SafetyFilter:
         self.needs_reset = True
         """The history no longer tells the state, so the next good sample resets it."""
         self._nothing = np.full(len(problem.outputs) + len(problem.disturbances), np.nan)
-        self._latest, self._time = self._nothing, 0.0
+        self._latest = self._nothing
         self._use(controller)
 
     def change(self, values: dict[str, Any]) -> None:
@@ -64,23 +62,9 @@ class SafetyFilter:
         if operation:
             self._operator.set(operation)
 
-    def pause(self, paused: bool, armed: bool) -> None:
+    def pause(self, paused: bool) -> None:
         self.reference.pause(paused)
-        operation = replace(self._operator.operation, paused=paused)
-        if self.operation.paused and not paused and armed:
-            operation = self._easing(operation)
-        self._operator.set(operation)
-
-    def _easing(self, operation: Operation) -> Operation:
-        """Let the reference start from the rest that a pause holds, or else from the estimate."""
-        controller, columns = self.controller, self.reference.table.columns
-        model, state = controller.stored.identified.model, controller.engine.state
-        start = state.target[0] if self.operation.paused else state.estimate.mean[columns]
-        start = model.mean[columns] + model.scale[columns] * start
-        gaps = np.nan_to_num(start - self.reference.table.window(self._time, 1)[0]).tolist()
-        pairs = zip(gaps, controller.problem.tracked, strict=True)
-        shortest = [math.remainder(gap, x.wrap) if x.wrap else gap for gap, x in pairs]
-        return replace(operation, resumed=self._time, gap=np.array(shortest))
+        self._operator.set(replace(self._operator.operation, paused=paused))
 
     def observe(self, sample: Sample | None, applied: Floats) -> bool:
         """Take a sample, or predict a missing one. Return whether it was good."""
@@ -109,8 +93,7 @@ class SafetyFilter:
         now, known = self.time(self.stamp), or_mean(controller.stored, self._latest)
         self._reference = self.reference.present(now)
         coming = self.reference.table.coming(self.reference.time, controller.horizon, known)
-        coming = self.operation.eased(now, controller.horizon, coming)
-        self._target, self._time = coming[0], now
+        self._target = coming[0]
         disturbances = self.forecast.coming(now, controller.horizon, present)
         began = time.perf_counter()
         self._status = int(

@@ -156,7 +156,6 @@ class Follower(ManagedNode):
     def _observe(self, time: float, measured: Floats, latest: Floats, applied: Floats) -> None:
         outputs, present = split(self.problem, measured)
         reference = self._reference.table.coming(time, self._horizon, or_mean(self._stored, latest))
-        reference = self._operation.eased(time, self._horizon, reference)
         disturbances = self._forecast.coming(time, self._horizon, present)
         options = self._operation.options if isinstance(self.engine, Controller) else {}
         self.engine.observe(outputs, reference, disturbances, applied, **options)

@@ -12,8 +12,6 @@ from sddpc_ros.runtime.controller import Controller
 from sddpc_ros.runtime.settings import checked_pace, tightened, trained_limits
 
 OPERATION = "monitor/operation"
-_EASING = 2
-"""Horizons over which the reference returns from where a pause or an operator left the plant."""
 Limits = dict[str, tuple[float | None, float | None]]
 
 
@@ -26,40 +24,25 @@ class Operation:
     """Rows: lower and upper limits of the outputs and inputs. NaN is the trained one."""
     manual: Floats
     """NaN for an input that is not the operator's."""
-    resumed: float
-    gap: Floats
-    """The tracked outputs less their reference at the time `resumed`, as control resumed."""
 
     @classmethod
     def automatic(cls, problem: Problem) -> "Operation":
         limits = np.full_like(trained_limits(problem), np.nan)
-        manual, gap = np.full(len(problem.inputs), np.nan), np.zeros(len(problem.tracked))
-        return cls(problem, False, 1.0, limits, manual, 0.0, gap)
+        return cls(problem, False, 1.0, limits, np.full(len(problem.inputs), np.nan))
 
     @classmethod
     def unpack(cls, problem: Problem, values: Floats) -> "Operation":
-        (paused, pace, resumed), inputs = values[:3].tolist(), len(problem.inputs)
-        gap, manual, limits = np.split(values[3:], np.cumsum([len(problem.tracked), inputs]))
-        return cls(problem, bool(paused), pace, limits.reshape(2, -1), manual, resumed, gap)
+        manual, limits = np.split(values[2:], [len(problem.inputs)])
+        return cls(problem, bool(values[0]), float(values[1]), limits.reshape(2, -1), manual)
 
     def pack(self) -> Floats:
-        scalars = [self.paused, self.pace, self.resumed]
-        return np.concatenate((scalars, self.gap, self.manual, self.limits.ravel()))
+        return np.concatenate(([self.paused, self.pace], self.manual, self.limits.ravel()))
 
     @property
     def names(self) -> list[str]:
         """Of the packed values."""
         manual = [f"manual.{each.name}" for each in self.problem.inputs]
-        gap = [f"gap.{each.name}" for each in self.problem.tracked]
-        return ["paused", "pace", "resumed", *gap, *manual, *limit_names(self.problem)]
-
-    def eased(self, time: float, rows: int, coming: Floats) -> Floats:
-        """The references of a step at `time`, plus what is left of the gap: a smooth step to 0."""
-        samples = round((time - self.resumed) / self.problem.sample_time)
-        if not (self.resumed and 0 < samples < _EASING * rows):
-            return coming
-        done = np.minimum((samples + np.arange(rows)) / (_EASING * rows), 1.0)[:, None]
-        return coming + self.gap * (1 - done**2 * (3 - 2 * done))
+        return ["paused", "pace", *manual, *limit_names(self.problem)]
 
     @cached_property
     def by_hand(self) -> dict[str, float]:

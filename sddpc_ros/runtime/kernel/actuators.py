@@ -18,7 +18,11 @@ def update(c: Constants, s: State) -> None:
     for j in range(c.inputs):
         low = max(c.user.low[j], s.port.limits[0, c.outputs + j])
         high = min(c.user.high[j], s.port.limits[1, c.outputs + j])
-        if abs(s.port.manual[j]) >= 0.0:
+        by_hand = 1 if abs(s.port.manual[j]) >= 0.0 else 0
+        if by_hand < t.by_hand[j]:
+            s.references.eased, s.references.returned = 0, 1
+        t.by_hand[j] = by_hand
+        if by_hand == 1:
             low = nearest_level(c, j, min(max(s.port.manual[j], low), high), low, high)
             high = low
         t.inputs[0, j], t.inputs[1, j] = low, high

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sddpc_ros.design.limits import FAR
+from sddpc_ros.design.tuning import EASING
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import nearest_turn
 from sddpc_ros.runtime.kernel.state import State
@@ -14,7 +15,8 @@ def start(c: Constants, s: State) -> None:
     r = s.references
     r.last[:] = s.estimate.mean[c.tracked]
     r.paced[:], r.changes[:] = r.last, 0.0
-    s.target[:] = r.last
+    s.target[:], s.limits.by_hand[:] = r.last, 0
+    r.eased = EASING * c.planner.steps
 
 
 def _trend(s: State, i: int) -> float:
@@ -61,7 +63,26 @@ def read(c: Constants, s: State) -> bool:
             paced = inside + (paced - inside) * (lag / (1.0 + lag)) if lag > 0.0 else inside
             s.target[k, i] = paced
         r.paced[i] = s.target[0, i]
+    if r.eased < EASING * c.planner.steps:
+        _ease(c, s)
     return good
+
+
+def _ease(c: Constants, s: State) -> None:
+    """Bumpless transfer: blend the targets in by a smooth step, from the rest that a pause held,
+    or from the error that an operator left."""
+    r = s.references
+    for i in range(len(c.tracked)):
+        present = s.estimate.mean[c.tracked[i]]
+        held = nearest_turn(c, c.tracked[i], s.held[i], present)
+        if r.eased == 0:
+            r.gap[i] = present - s.target[0, i]
+        for k in range(c.planner.steps):
+            done = min((r.eased + k) / (1.0 * EASING * c.planner.steps), 1.0)
+            gap = r.gap[i] if r.returned == 1 else held - s.target[k, i]
+            value = s.target[k, i] + gap * (1.0 - done**2 * (3.0 - 2.0 * done))
+            s.target[k, i] = min(max(value, s.limits.targets[0, i]), s.limits.targets[1, i])
+    r.eased += 1
 
 
 def hold(c: Constants, s: State) -> None:

@@ -125,6 +125,8 @@ class LiveLimits:
     """Rows: the range to which references are clipped."""
     inputs: Floats
     """Rows, in the user's units. An operator's input has a range of one value."""
+    by_hand: Ints
+    """Which inputs are the operator's."""
     narrowed: int = 0
 
 
@@ -134,6 +136,12 @@ class References:
     changes: Floats
     """From sample to sample, oldest first."""
     paced: Floats
+    gap: Floats
+    """From the targets to the outputs, as an operator returned an input."""
+    eased: int = 0
+    """The samples since control resumed, counted up to the end of the easing."""
+    returned: int = 0
+    """Whether it resumed from an operator's input, not from a pause."""
 
 
 @dataclass
@@ -291,11 +299,13 @@ def new_state(c: Constants) -> State:
             margins=np.zeros((2, sides)),
             targets=np.zeros((2, len(c.tracked))),
             inputs=np.zeros((2, inputs)),
+            by_hand=np.zeros(inputs, np.int64),
         ),
         references=References(
             last=np.zeros(len(c.tracked)),
             changes=np.zeros((TREND_SAMPLES, len(c.tracked))),
             paced=np.zeros(len(c.tracked)),
+            gap=np.zeros(len(c.tracked)),
         ),
         search=Search(
             program=_program(variables, rows),

@@ -255,7 +255,7 @@ def _filtered(c: Constants, s: State) -> bool:
 
 def _pause(c: Constants, s: State) -> int:
     _stop(c, s)
-    s.twin_plan[:] = s.plan
+    s.twin_plan[:], s.references.eased, s.references.returned = s.plan, 0, 0
     return _release_plan(c, s, 0)
 
 
