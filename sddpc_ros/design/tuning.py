@@ -129,6 +129,9 @@ SENSOR_RESERVE = 1.5
 RULED_OUT = 0.06
 """The rise of the log variance of held-out innovations that rules a plant out: a likelihood ratio
 of three standard deviations, if a log holds some 150 independent windows."""
+MOST_RESIDUALS = 2.0
+"""Of the model's own. Whitening forgives any slow error, but a plant that needs far larger
+disturbances to explain the log is a poor fit, not a rival."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
 MOST_BEND = 1.8
@@ -154,7 +157,7 @@ DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""
 CAUTIONS = (0.0, 0.15, 0.4)
 """κ, tried in turn. It is chosen where inputs move fast, or must cancel each other."""
-LARGEST_MOVES = (2.0, 0.5)
+LARGEST_MOVES = (2.0, 0.5, 8.0)
 """Tried in turn, as multiples of the log's largest move."""
 LEEWAYS = (1.0, 0.3, 0.1)
 """Tried in turn: by how many spans of the log an input may leave it at once."""
@@ -165,6 +168,10 @@ PROPOSAL_MOVES = (1.0, 0.25, 0.06)
 """Of the largest moves, tried in turn for proposals, which may be far rougher than any plan."""
 SETTLED_SHARE = 0.25
 """The part of the score that is the error at rest. The remainder is the whole error."""
+CHANGED_GAIN, CHANGED_LOAD, CHANGE_PRICE = 1.4, 0.2, 0.25
+"""A rig takes a payload, or runs cold. The factor on its gain, its load as a share of the inputs'
+span in the log, and the price on its error at rest. It must not oscillate, or be held back by the
+bounds that keep the inputs near the log."""
 SPENDING_PRICE = 3.0 / ECONOMY
 """A tenth of a standard deviation off an output to minimise is worth 30 % of error. Otherwise a
 model too plain to know the optimum would win by tracking alone."""

@@ -27,6 +27,7 @@ from sddpc_ros.design.tuning import (
     MOST_DEAD_BAND,
     MOST_GAIN_CHANGE,
     MOST_LAG,
+    MOST_RESIDUALS,
     RESONANT_PERIODS,
     RULED_OUT,
     WRONG_GAINS,
@@ -65,11 +66,14 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
     """`data` are the folds' stretches, and `ranges` the widths of the inputs' ranges."""
     model, recent, fitted = identified.model, newest(identified) or data, misfit(data)
     outputs, inputs = model.output_count, len(ranges)
-    allowed = misfit(recent) + RULED_OUT
-    folds, rivals = (
-        [x for x in group if misfit([replace(each, model=x) for each in recent]) <= allowed]
-        for group in ([fold.model for fold in identified.folds], _fitting(identified.rivals, data))
-    )
+    allowed, sizes = misfit(recent) + RULED_OUT, _residual_sizes(recent)
+
+    def explains(other: Model) -> bool:
+        theirs = [replace(each, model=other) for each in recent]
+        return misfit(theirs) <= allowed and all(_residual_sizes(theirs) <= MOST_RESIDUALS * sizes)
+
+    folds = list(filter(explains, (fold.model for fold in identified.folds)))
+    rivals = list(filter(explains, _fitting(identified.rivals, data)))
     folds = [each for each in folds if each is not model] or [model]
     depth = max(each.depth for each in (*rivals, *(x.model for x in data)))
     logged = [(each, len(each.signals) - depth) for each in data]
@@ -127,6 +131,10 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         growth=_growth(residuals[0], activity),
         changes=np.vstack([(x[:, -1] - x[:, -2])[:, outputs + inputs :] for x in windows]),
     )
+
+
+def _residual_sizes(data: Sequence[Stretch]) -> Floats:
+    return np.vstack([each.residuals for each in data]).std(axis=0) + FINEST_SENSOR
 
 
 def _fitting(models: Sequence[Model], data: Sequence[Stretch]) -> list[Model]:

@@ -48,7 +48,8 @@ def trained(parent: Stored, candidate: Candidate, episodes: Sequence[Episode], s
     )
     assert result.training is not None
     if not result.verified:
-        raise InfeasibleError(result.training.verification.statement)
+        verdict = result.training.verification
+        raise InfeasibleError(" ".join((verdict.statement, *verdict.failures[:1])))
     return result
 
 

@@ -34,6 +34,7 @@ class Family:
     logged_inputs: Floats
     input_ends: Floats
     disturbance_ends: Floats
+    limits: Floats
 
 
 @dataclass
@@ -64,6 +65,8 @@ class Plant:
     """Rows: behind the backlash, behind the lag, and behind the resonance now and a sample ago."""
     bias: Floats
     spared: Floats
+    kept: Floats
+    """The slow part of the residuals when an input was last free, if it leads away from a limit."""
 
 
 @dataclass
@@ -125,7 +128,7 @@ def start(f: Family, p: Plant) -> None:
     predicted = np.zeros(f.outputs)
     _predict(f, p, predicted)
     p.bias[:] = p.rest[: f.outputs] - predicted
-    p.spared[:] = 0.0
+    p.spared[:], p.kept[:] = 0.0, 0.0
 
 
 def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
@@ -159,7 +162,12 @@ def advance(f: Family, p: Plant, inputs: Floats, loads: Floats, row: int) -> Non
     _predict(f, p, predicted)
     for i in range(f.outputs):
         share = (1.0 + f.growth[i] * activity) / (1.0 + f.growth[i] * p.activity[row])
-        residual = math.sqrt(min(share, 1.0)) * (p.residuals[row, i] - p.spared[i] * p.slow[row, i])
+        scale = math.sqrt(min(share, 1.0))
+        if free:
+            above, below = f.limits[1, i] - p.signals[i], p.signals[i] - f.limits[0, i]
+            helps = min(above, below) < RUNAWAY and (above - below) * p.slow[row, i] > 0.0
+            p.kept[i] = scale * p.slow[row, i] if helps else 0.0
+        residual = scale * p.residuals[row, i] + p.spared[i] * (p.kept[i] - scale * p.slow[row, i])
         p.signals[i] = min(max(predicted[i] + p.bias[i] + residual, -RUNAWAY), RUNAWAY)
     p.bias *= 1.0 - 1.0 / _BIAS_FADE
     p.signals[f.outputs + f.inputs :] = np.clip(

@@ -1,6 +1,6 @@
 """The whole step in closed loop with plants that the log cannot rule out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -56,12 +56,17 @@ class Loop:
         noisy = (scenarios.severity == 0) & (np.arange(len(scenarios.severity)) % 3 > 0)
         self._noise = np.sqrt(design.noise.sensor) * noisy[:, None]
 
-    def _runs(self, kind: int, uncorrected: range = range(0)) -> Iterator[kernel.Run]:
+    def _runs(
+        self, kind: int, uncorrected: range = range(0), only: Sequence[int] = ()
+    ) -> Iterator[kernel.Run]:
         given, run, port = self._scenarios, self._state.run, self._state.step.port
         count = run.samples[0] = given.samples
         run.kind[0] = kind
-        for number, noise in enumerate(self._noise):
+        for number in only or range(len(self._noise)):
+            noise = self._noise[number]
             self.plants.fill(self._state.plant, number)
+            if given.gains is not None:
+                self._state.plant.gains[:] = given.gains[number]
             port.options[CORRECTION] = number not in uncorrected
             port.reference_rows[0] = len(port.reference) if given.preview[number] else 1
             run.references[count:] = given.references[number, -1]
@@ -78,9 +83,11 @@ class Loop:
             self._play()
             yield run
 
-    def traces(self) -> Traces:
+    def traces(self, only: Sequence[int] = ()) -> Traces:
+        """Of the runs with these numbers; by default, of all."""
         given = self._scenarios
-        runs = self._runs(kernel.CONTROLLED if given.proposals is None else kernel.FILTERED)
+        kind = kernel.CONTROLLED if given.proposals is None else kernel.FILTERED
+        runs = self._runs(kind, only=only)
         names = [each.name for each in fields(Traces)]
         rows = [[getattr(run, name)[: given.samples].copy() for name in names] for run in runs]
         return Traces(*(np.stack(each, axis=1) for each in zip(*rows, strict=True)))

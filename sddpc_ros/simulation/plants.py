@@ -31,6 +31,7 @@ def family(design: Design) -> Family:
         logged_inputs=inputs.clip(-LOGGED_SPREAD, LOGGED_SPREAD),
         input_ends=design.inputs.ends + np.array([[1e-6], [-1e-6]]),
         disturbance_ends=disturbances,
+        limits=design.limits.bounds[:, :outputs],
     )
 
 
@@ -44,8 +45,8 @@ class Plants:
 
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
-    large. Their slow part ends while every input is at an end of its range: it holds the model's
-    error at other operating points, and no controller could answer it.
+    large. While every input is at an end of its range, their slow part may not push towards a
+    limit: it holds the model's error at other operating points, and no controller could answer it.
     """
 
     def __init__(
@@ -101,6 +102,7 @@ class Plants:
             actuator=np.zeros((4, inputs)),
             bias=np.zeros(outputs),
             spared=np.zeros(outputs),
+            kept=np.zeros(outputs),
         )
 
     def fill(self, plant: Plant, number: int, first: int = 0) -> None:

@@ -1,13 +1,13 @@
 """Random closed-loop runs: where they start, what they are asked, and what goes wrong in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import USUAL_LOAD
+from sddpc_ros.design.tuning import CHANGED_GAIN, CHANGED_LOAD, USUAL_LOAD
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
@@ -36,6 +36,8 @@ class Scenarios:
     pauses: np.ndarray | None = None
     limits: Floats | None = None
     """Tighter ones of the outputs, as in `Port.limits`."""
+    gains: Floats | None = None
+    """In place of the plausible plants' own."""
 
     @property
     def samples(self) -> int:
@@ -61,8 +63,12 @@ class Draws:
         self._tracked = tables.tracked(problem)
         low, high = design.limits.targets()
         resting = design.limits.quantities(design.rests)
-        outside = np.maximum(low - resting, resting - high)
-        self._rests = design.rests[outside.max(axis=1) <= max(outside.max(axis=1).min(), 0.0)]
+        outside = np.maximum(low - resting, resting - high).max(axis=1)
+        inside = np.flatnonzero(outside <= max(outside.min(), 0.0))
+        # A rest beyond a margin yields its place, so that other margins draw the same others.
+        places = np.resize(inside, len(outside))
+        places[inside] = inside
+        self._rests = design.rests[places]
         self._levels = design.rests[:, self._tracked]
 
     def _some(self, rows: Floats, count: int) -> Floats:
@@ -105,6 +111,12 @@ class Draws:
         loads = severity[:, None, None] * sizes[:, (np.arange(HOLDS * hold) + hold // 3) // hold]
         rests = self._design.rests[picks[:, 0]]
         return Scenarios(rests, references, np.zeros(runs, bool), loads, severity)
+
+    def changed(self, runs: int) -> Scenarios:
+        """As `steps`, on a rig that has changed since its log, in its gain and by a large load."""
+        steps = self.steps(np.ones(runs))
+        gains = np.resize([1 / CHANGED_GAIN, CHANGED_GAIN], runs)
+        return replace(steps, loads=steps.loads * CHANGED_LOAD / USUAL_LOAD, gains=gains)
 
     def _beyond(self, level: Floats) -> Floats:
         """With one tracked output at an end of its range of references."""

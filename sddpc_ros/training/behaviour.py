@@ -21,7 +21,7 @@ from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
 from sddpc_ros.simulation.loop import Loop
-from sddpc_ros.simulation.scenario import HOLDS, Draws
+from sddpc_ros.simulation.scenario import HOLDS, Scenarios
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,10 @@ class Behaviour:
         problem: Problem,
         model: Model,
         design: Design,
-        severity: Floats,
+        scenarios: Scenarios,
         rng: np.random.Generator,
     ) -> "Behaviour":
-        """One run for each `severity`."""
-        scenarios = Draws(problem, model, design, rng).steps(severity)
+        """`scenarios` are steps."""
         traces = Loop(problem, model, design, scenarios, rng).traces()
         hold, tracked = scenarios.samples // HOLDS, tables.tracked(problem)
 

@@ -19,6 +19,7 @@ from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN, PROPOSED
 from sddpc_ros.design.tuning import (
     CAUTIONS,
+    CHANGE_PRICE,
     CLEARANCE,
     DECAY_RATES,
     HASTE_PRICE,
@@ -44,14 +45,15 @@ from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
+from sddpc_ros.simulation.scenario import Draws
 from sddpc_ros.training import margins
 from sddpc_ros.training.behaviour import Behaviour, reach, ways
 from sddpc_ros.training.draft import Draft, Setting
 
 _RUNS = 32
 """Side by side in one task."""
-_COARSE, _FINE, _FINAL = 16, 48, 240
-"""The runs of a trial at each stage of the search."""
+_COARSE, _HARD, _SURVEYED = 16, 24, 384
+"""The runs of a coarse trial; and the hardest, which a survey picks out of so many."""
 _WORST = 3
 """So many of a trial's runs set its margins. The very worst alone would be mostly chance."""
 _GENTLER = 2
@@ -68,6 +70,8 @@ class Trial:
     setting: Setting
     design: Design
     error: float
+    hard: tuple[int, ...]
+    """The runs of the survey on which it was tried."""
 
     @property
     def score(self) -> float:
@@ -82,20 +86,21 @@ def _for_calibration(design: Design) -> Design:
 def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     """The best trial, and its last rivals. `drafts` go from the largest model to the smallest.
 
-    A coarse search on few runs finds each model's move weight. A fine one follows each other
-    coordinate. Last, the winner meets its more careful neighbours on enough runs to see the rare
-    overshoots, which set the margins.
+    A coarse search on few runs finds each model's move weight. Margins are set by rare overshoots,
+    so a survey then picks the hardest of many runs, and a fine search on those follows each other
+    coordinate. Last, the winner meets its more careful neighbours, on its own hardest runs too.
     """
     fixed = drafts[0].problem.control.move_weight
     weights = MOVE_WEIGHTS if fixed is None else (fixed,)
     tried: dict[tuple[int, Setting], Trial] = {}
+    hard: tuple[int, ...] = ()
 
     def ranked() -> list[Trial]:
         return sorted(tried.values(), key=lambda each: each.score - SIZE_PRICE * each.draft)
 
-    def best_of(settings: list[tuple[int, Setting]], runs: int = _FINE) -> Trial:
+    def best_of(settings: list[tuple[int, Setting]]) -> Trial:
         new = [each for each in dict.fromkeys(settings) if each not in tried]
-        tasks = [(drafts[number], number, setting, runs, seed) for number, setting in new]
+        tasks = [(drafts[number], number, setting, hard, seed) for number, setting in new]
         tried.update(zip(new, run_all(_trial, tasks, "Calibrating"), strict=True))
         return ranked()[0]
 
@@ -109,10 +114,11 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     first = [
         Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1]) for x in weights[1::2] or weights
     ]
-    best = best_of([(number, x) for number in range(len(drafts)) for x in first], _COARSE)
+    best = best_of([(number, x) for number in range(len(drafts)) for x in first])
     leaders = {each.draft: each for each in reversed(ranked())}
     finalists = [around(each) for each in (*leaders.values(), *ranked()[:2])]
     tried.clear()
+    hard = _hardest(drafts[best.draft], best, seed)
     best = best_of(finalists + neighbours(best))
     best = best_of([around(best, caution=x) for x in CAUTIONS])
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
@@ -129,8 +135,24 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     slower = DECAY_RATES[min(DECAY_RATES.index(setting.decay) + 1, len(DECAY_RATES) - 1)]
     warier = CAUTIONS[min(CAUTIONS.index(setting.caution) + 1, len(CAUTIONS) - 1)]
     finalists = [around(best), around(best, decay=slower), around(best, caution=warier)]
+    if fixed is None:
+        finalists.append(around(best, move_weight=min(4 * setting.move_weight, weights[-1])))
     tried.clear()
-    return best_of(finalists, _FINAL), rivals
+    hard = _hardest(drafts[best.draft], best, seed)
+    return best_of(finalists), rivals
+
+
+def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
+    """The trial's own hard runs, and those of the survey that go furthest into each margin."""
+    design = _for_calibration(trial.design)
+    task = draft.problem, draft.identified.model, design, OWN, _SURVEYED, SEVERITY, (seed, 0)
+    tasks = [(*task, part.tolist()) for part in np.split(np.arange(_SURVEYED), 4)]
+    found = run_all(margins.extremes, tasks, "Looking for the hardest runs")
+    depths = np.concatenate([x.excess[:, OWN] for x in found]) + design.limits.margins[OWN]
+    depths = depths.reshape(_SURVEYED, -1)
+    reached = depths[:, depths.max(axis=0) >= min(depths.max(), 0.0)]
+    ranks = (-reached).argsort(axis=0).argsort(axis=0).min(axis=1)
+    return tuple(dict.fromkeys([*ranks.argsort()[:_HARD].tolist(), *trial.hard]))
 
 
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
@@ -140,7 +162,7 @@ def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
     larger = [x for x in MOVE_WEIGHTS if x > trial.setting.move_weight]
     for weight in larger[: _GENTLER * (draft.problem.control.move_weight is None)]:
         gentler = _trial(
-            draft, trial.draft, replace(trial.setting, move_weight=weight), _FINAL, seed
+            draft, trial.draft, replace(trial.setting, move_weight=weight), trial.hard, seed
         )
         if gentler.score > trial.score + HOPELESS:
             return
@@ -148,20 +170,26 @@ def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
         yield gentler
 
 
-def _trial(draft: Draft, number: int, setting: Setting, runs: int, seed: int) -> Trial:
+def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], seed: int) -> Trial:
     problem, model, whole_design = draft.problem, draft.identified.model, draft.design_for(setting)
     design = _for_calibration(whole_design)
     floor = design.limits.margins
-    for count in (_COARSE // 2, runs):
-        excess = margins.extremes(problem, model, design, OWN, count, SEVERITY, (seed, 0)).excess
+    runs, chosen = (_SURVEYED, hard) if hard else (_COARSE, tuple(range(_COARSE)))
+    for only in (chosen[: _COARSE // 2], chosen):
+        excess, _ = margins.extremes(problem, model, design, OWN, runs, SEVERITY, (seed, 0), only)
         usual = np.sort(excess, axis=0)[-_WORST:].mean(axis=0)
         design = _with_own_margins(problem, design, usual, floor)
     first = replace(whole_design, limits=design.limits)
     design = margins.adjusted(design, (TAIL - 1 - CLEARANCE) * design.limits.margins, floor)
     severity = np.resize(np.array([0.0, 1.0]), min(runs, _RUNS))
-    seen = Behaviour.measure(problem, model, design, severity, np.random.default_rng([seed, 1]))
+    draws = Draws(problem, model, design, rng := np.random.default_rng([seed, 1]))
+    seen, changed = (
+        Behaviour.measure(problem, model, design, each, rng)
+        for each in (draws.steps(severity), draws.changed(len(severity) // 2))
+    )
     calm, disturbed = seen.of_runs(severity == 0), seen.of_runs(severity > 0)
-    whole, settled = (np.log(x[::2] + 1e-4).mean() for x in (seen.error, disturbed.settled_error))
+    errors = seen.error, disturbed.settled_error, changed.settled_error
+    whole, settled, after_a_change = (np.log(x[::2] + 1e-4).mean() for x in errors)
     ranges = tables.actuators(problem, model)
     usual = np.minimum(design.travel, QUIET_TRAVEL * (ranges.high - ranges.low))
     at_rest = (disturbed.travel.mean(axis=(0, 1)) / (2 * usual)).max()
@@ -169,9 +197,10 @@ def _trial(draft: Draft, number: int, setting: Setting, runs: int, seed: int) ->
     refused = [shown / most for shown, most in calm.excesses(problem, model, design).values()]
     left = reach(design)[design.limits.given].clip(0.01)
     refused.append(LEAST_REACH / left)
-    haste = setting.decay * setting.largest_move * setting.leeway / setting.move_weight
+    haste = setting.decay**2 * setting.largest_move * setting.leeway / setting.move_weight
     prices = {
         "error": max(problem.pace, 1) ** 2 * (1 - SETTLED_SHARE) * whole + SETTLED_SHARE * settled,
+        "change": CHANGE_PRICE * after_a_change,
         "misfit": MISFIT_PRICE * draft.misfit,
         "spending": SPENDING_PRICE * seen.spent[::2].mean(),
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
@@ -180,7 +209,7 @@ def _trial(draft: Draft, number: int, setting: Setting, runs: int, seed: int) ->
         "violations": np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean(),
         "refusals": np.log(np.maximum(NEAR_REFUSAL * np.concatenate(refused), 1.0)).sum(),
     }
-    return Trial(prices, number, setting, first, float(np.exp(whole)))
+    return Trial(prices, number, setting, first, float(np.exp(whole)), hard)
 
 
 def _with_own_margins(problem: Problem, design: Design, excess: Floats, floor: Floats) -> Design:

@@ -72,18 +72,19 @@ def extremes(
     runs: int,
     severity: float,
     seed: Seed,
+    only: Sequence[int] = (),
 ) -> Extremes:
-    """Of rough runs. The excess is minus infinity but for `whose`.
+    """Of rough runs, or `only` some of them. The excess is minus infinity but for `whose`.
 
     A run that gets 90 standard deviations from the log has diverged, limit or none.
     """
     rng = np.random.default_rng(seed)
     draws = Draws(problem, model, design, rng)
     scenarios = draws.rough(runs, run_length(design), whose == PROPOSED, severity)
-    traces = Loop(problem, model, design, scenarios, rng).traces()
+    traces = Loop(problem, model, design, scenarios, rng).traces(only)
     outputs = design.limits.quantities(traces.outputs * (tables.turns(problem, model) == 0))
     lower, upper = design.limits.bounds.clip(-90, 90) if whose == OWN else design.limits.bounds
-    found = np.full((runs, *design.limits.margins.shape), -np.inf)
+    found = np.full((len(only) or runs, *design.limits.margins.shape), -np.inf)
     found[:, whose] = np.stack([lower - outputs.min(axis=0), outputs.max(axis=0) - upper], axis=1)
     return Extremes(found, np.abs(traces.departures).max(axis=0))
 

@@ -20,7 +20,7 @@ from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
-from sddpc_ros.simulation.scenario import PROPOSERS, run_length
+from sddpc_ros.simulation.scenario import PROPOSERS, Draws, run_length
 from sddpc_ros.training import margins
 from sddpc_ros.training.behaviour import Behaviour, reach
 from sddpc_ros.training.feasibility import amount
@@ -125,7 +125,8 @@ def _misbehaviour(
     problem: Problem, model: Model, design: Design, rng: np.random.Generator
 ) -> list[str]:
     """On steps under sensor noise alone, where whatever lasts is the controller's own doing."""
-    seen = Behaviour.measure(problem, model, design, np.zeros(_CALM_RUNS), rng)
+    calm = Draws(problem, model, design, rng).steps(np.zeros(_CALM_RUNS))
+    seen = Behaviour.measure(problem, model, design, calm, rng)
     gentler = "Remove or raise control.move_weight" if problem.control.move_weight else None
     steps = "Record steps of each input with the loop open, or with quick set-point changes"
     texts = {

@@ -20,7 +20,7 @@ def test_a_range_that_the_log_leaves_out_is_named(controller):
     problem, stored = controller.problem, controller.stored
     hot, cold = problem.inputs
     wide = replace(problem, inputs=(replace(hot, min=1.5, max=8.5), replace(cold, max=4000)))
-    only = Trial(0.0, 0, None, None, 1.0)
+    only = Trial(0.0, 0, None, None, 1.0, ())
     notes = choices.notes(wide, stored.identified.model, stored.design, only, [only])
     (note,) = (each for each in notes if each.startswith("The log moves"))
     assert "cold only from 2" in note
