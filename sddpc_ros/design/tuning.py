@@ -51,8 +51,11 @@ EASING = 2
 """In horizons, over which the targets return from where a pause or an operator left the plant."""
 
 # The predictive safety filter
-PROPOSAL_WEIGHT, FILTER_EXCESS_WEIGHT = 2e3, 2e7
-"""Of the move weight. Each dwarfs the one before: limits, then the proposal, then smoothness."""
+PROPOSAL_WEIGHT = 2e3
+"""W, of the move weight, so that a safe proposal passes."""
+FILTER_EXCESS_WEIGHT = 1e2
+"""Of W, on top of ρ. So the barrier outweighs the proposal, yet returns to the calibrated gain as
+an overruled proposal's weight falls. A stiffer one makes a plant with an unseen lag oscillate."""
 OVERRULED_MOVE = 0.05
 """The pull of an overruled proposal is worth a move of this size in a sample, however far off it
 is. A stronger one would hold the plant at the edge of what can still be braked."""
@@ -164,7 +167,7 @@ LEEWAYS = (1.0, 0.3, 0.1)
 LOAD_WALKS = (1.0, 10.0)
 """Tried in turn, as multiples of the variance that the log shows. A log seldom holds a change of
 load, and the faster estimator is taken where it costs little travel and margin."""
-PROPOSAL_MOVES = (1.0, 0.25, 0.06)
+PROPOSAL_MOVES = (1.0, 1 / 4, 1 / 16, 1 / 64)
 """Of the largest moves, tried in turn for proposals, which may be far rougher than any plan."""
 SETTLED_SHARE = 0.25
 """The part of the score that is the error at rest. The remainder is the whole error."""
@@ -172,6 +175,8 @@ CHANGED_GAIN, CHANGED_LOAD, CHANGE_PRICE = 1.4, 0.2, 0.25
 """A rig takes a payload, or runs cold. The factor on its gain, its load as a share of the inputs'
 span in the log, and the price on its error at rest. It must not oscillate, or be held back by the
 bounds that keep the inputs near the log."""
+OVERSHOOT_PRICE = 3.0
+"""On the share of the way by which such a rig passes a limit: 1 % of it is worth 3 % of error."""
 SPENDING_PRICE = 3.0 / ECONOMY
 """A tenth of a standard deviation off an output to minimise is worth 30 % of error. Otherwise a
 model too plain to know the optimum would win by tracking alone."""
@@ -179,8 +184,8 @@ TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.01
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
 HASTE_PRICE = 0.015
-"""On the logarithms of move weight, decay, largest move and leeway. Of two settings that do alike,
-the gentler is the safer."""
+"""On the logarithms of move weight, largest move, leeway, and a decay above the usual one. Of two
+settings that do alike, the gentler is the safer."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""

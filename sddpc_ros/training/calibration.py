@@ -32,6 +32,7 @@ from sddpc_ros.design.tuning import (
     MISFIT_PRICE,
     MOVE_WEIGHTS,
     NEAR_REFUSAL,
+    OVERSHOOT_PRICE,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
     SETTLED_SHARE,
@@ -197,10 +198,16 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
     refused = [shown / most for shown, most in calm.excesses(problem, model, design).values()]
     left = reach(design)[design.limits.given].clip(0.01)
     refused.append(LEAST_REACH / left)
-    haste = setting.decay**2 * setting.largest_move * setting.leeway / setting.move_weight
+    haste = (
+        max(setting.decay, DECAY_RATES[1]) ** 2
+        * setting.largest_move
+        * setting.leeway
+        / setting.move_weight
+    )
     prices = {
         "error": max(problem.pace, 1) ** 2 * (1 - SETTLED_SHARE) * whole + SETTLED_SHARE * settled,
         "change": CHANGE_PRICE * after_a_change,
+        "overshoot": OVERSHOOT_PRICE * changed.overshoot.max(axis=0).mean(),
         "misfit": MISFIT_PRICE * draft.misfit,
         "spending": SPENDING_PRICE * seen.spent[::2].mean(),
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
@@ -236,7 +243,7 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
         moves = design.inputs.moves[OWN] * np.array([[1.0], [share]])
         return replace(design, inputs=replace(design.inputs, moves=moves))
 
-    options = [for_proposals(share) for share in PROPOSAL_MOVES]
+    options = [for_proposals(share) for share in PROPOSAL_MOVES[:-1]]
     if design.horizon.decay < DECAY_RATES[1]:
         faster = replace(design.horizon, proposal_decay=DECAY_RATES[1])
         options.insert(0, replace(options[0], horizon=faster))
@@ -246,5 +253,6 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
     design = options[int(np.argmin(taken + SIZE_PRICE * np.arange(len(taken))))]
     for stream, count in enumerate(_MARGIN_TASKS, 3):
         cases = [(design, whose, task) for whose in (OWN, PROPOSED) for task in range(count)]
-        design = _with_own_margins(problem, design, np.max(worst(cases, stream), axis=0), floor)
+        design, excess = margins.with_slower_proposals(design, np.max(worst(cases, stream), axis=0))
+        design = _with_own_margins(problem, design, excess, floor)
     return design

@@ -13,6 +13,7 @@ from sddpc_ros.design.tuning import (
     CLEARANCE,
     KEPT_MARGIN,
     LEAST_MARGIN,
+    PROPOSAL_MOVES,
     UNSEEN_MARGIN,
     WIDEST_MARGIN,
 )
@@ -99,6 +100,18 @@ def least(problem: Problem, model: Model, design: Design) -> Floats:
         if each.margin is not None:
             floor[:, output] = each.margin / model.scale[output]
     return floor * design.limits.given
+
+
+def with_slower_proposals(design: Design, excess: Floats) -> tuple[Design, Floats]:
+    """Where proposals overshoot by a whole further margin, a wider one would only leave less room
+    to swing in. Their moves are cut instead. Returns the excess that is left for the margins."""
+    own, proposed = design.inputs.moves
+    slower = proposed * PROPOSAL_MOVES[1]
+    tolerated = np.maximum(design.limits.margins[PROPOSED], LEAST_MARGIN[1] * ways(design))
+    if (excess[PROPOSED] <= tolerated).all() or (slower < PROPOSAL_MOVES[-1] * own).any():
+        return design, excess
+    inputs = replace(design.inputs, moves=np.array([own, slower]))
+    return replace(design, inputs=inputs), np.array([excess[OWN], excess[PROPOSED] - np.inf])
 
 
 def adjusted(design: Design, excess: Floats, floor: Floats) -> Design:

@@ -1,5 +1,6 @@
 """From models to a verified controller: calibrate, fit the policy, set the margins, verify."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -153,16 +154,18 @@ def _verified(
 
     They run without the sensors' fault threshold, which is then set above all that they showed.
     """
-    sensors, design = design.sensors, design.without_faults()
+    sensors, design, failed = design.sensors, design.without_faults(), sys.maxsize
     for tried, attempt in enumerate(islice(attempts, ATTEMPTS), 1):
         verdict, worst = verification.verify(problem, identified, design, seed, attempt=attempt)
         before = design.limits.margins
-        wider = margins.adjusted(design, worst.excess + CLEARANCE * before, before)
-        stuck = np.array_equal(wider.limits.margins, before)
+        slower, excess = margins.with_slower_proposals(design, worst.excess)
+        wider = margins.adjusted(slower, excess + CLEARANCE * before, before)
+        stuck = slower is design and np.array_equal(wider.limits.margins, before)
         narrow = reach(wider).min() < min(LEAST_REACH, reach(design).min())
-        if not verdict.failed_runs or stuck or narrow or tried == ATTEMPTS:
+        futile = verdict.failed_runs > max(failed / 2, verdict.accuracy * verdict.runs)
+        if not (failed := verdict.failed_runs) or stuck or narrow or futile or tried == ATTEMPTS:
             break
-        progress.note(f"{verdict.failed_runs} of them violated a limit. Widening its margin.")
+        progress.note(f"{failed} of them violated a limit. Trying again with more care.")
         design = wider
     fault = np.maximum(SENSOR_RESERVE * worst.departure, sensors.fault)
     return replace(design, sensors=replace(sensors, fault=fault)), verdict

@@ -82,8 +82,8 @@ def pose(c: Constants, s: State, use: int) -> None:
     h.reach[c.inputs :] *= 1.0 - MOVE_RESERVE
     h.weights[0], h.weights[1] = EXCESS_WEIGHT, 0.0
     if use == FILTER:
-        h.weights[0] = FILTER_EXCESS_WEIGHT * p.filter_unit[0]
         h.weights[1] = p.filter_unit[0] / (1.0 / PROPOSAL_WEIGHT + s.overruled[0] / OVERRULED_MOVE)
+        h.weights[0] += FILTER_EXCESS_WEIGHT * h.weights[1]
         h.low += p.reserve
         h.high -= p.reserve
         h.low[-1] = p.proposal_decay[0]
