@@ -175,8 +175,6 @@ CHANGED_GAIN, CHANGED_LOAD, CHANGE_PRICE = 1.4, 0.2, 0.25
 """A rig takes a payload, or runs cold. The factor on its gain, its load as a share of the inputs'
 span in the log, and the price on its error at rest. It must not oscillate, or be held back by the
 bounds that keep the inputs near the log."""
-OVERSHOOT_PRICE = 3.0
-"""On the share of the way by which such a rig passes a limit: 1 % of it is worth 3 % of error."""
 SPENDING_PRICE = 3.0 / ECONOMY
 """A tenth of a standard deviation off an output to minimise is worth 30 % of error. Otherwise a
 model too plain to know the optimum would win by tracking alone."""

@@ -26,15 +26,13 @@ from sddpc_ros.simulation.scenario import HOLDS, Scenarios
 
 @dataclass(frozen=True)
 class Behaviour:
-    """In standard units. All but the first three are of the last third of each held reference.
+    """In standard units. All but the first two are of the last third of each held reference.
     They are shaped (holds, runs, signals)."""
 
     error: Floats
     """The mean tracking error over each whole hold, shaped (holds, runs)."""
     whole_travel: Floats
     """Each input's mean move in a sample of each whole hold."""
-    overshoot: Floats
-    """As `error`: the furthest beyond any limit, as a share of the way there."""
     settled_error: Floats
     """As `error`."""
     spent: Floats
@@ -74,10 +72,7 @@ class Behaviour:
         bounded = (np.abs(u[..., None, :] - design.inputs.ends) < 1e-3).any(axis=(0, 3, 4))
         excused = bounded | tails(traces.binding).any(axis=0) | (len(tracked) > u.shape[-1])
         moves = np.abs(np.diff(traces.inputs, axis=0, prepend=traces.inputs[:1]))
-        limited = design.limits.quantities(traces.outputs)[..., None, :]
-        beyond = (limited - design.limits.bounds) * [[-1], [1]] / ways(design)
         return cls(
-            overshoot=beyond.reshape(HOLDS, hold, *beyond.shape[1:]).max(axis=(1, 3, 4)).clip(0, 1),
             error=errors.reshape(HOLDS, hold, -1).mean(axis=1),
             whole_travel=moves.reshape(HOLDS, hold, *moves.shape[1:]).mean(axis=1),
             settled_error=tails(errors).mean(axis=0),

@@ -32,7 +32,6 @@ from sddpc_ros.design.tuning import (
     MISFIT_PRICE,
     MOVE_WEIGHTS,
     NEAR_REFUSAL,
-    OVERSHOOT_PRICE,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
     SETTLED_SHARE,
@@ -207,7 +206,6 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
     prices = {
         "error": max(problem.pace, 1) ** 2 * (1 - SETTLED_SHARE) * whole + SETTLED_SHARE * settled,
         "change": CHANGE_PRICE * after_a_change,
-        "overshoot": OVERSHOOT_PRICE * changed.overshoot.max(axis=0).mean(),
         "misfit": MISFIT_PRICE * draft.misfit,
         "spending": SPENDING_PRICE * seen.spent[::2].mean(),
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
