@@ -206,6 +206,9 @@ WIDEST_LIVE_MARGIN = 0.25
 # Verification
 MOST_SWING, MOST_OFFSET = 0.05, 0.03
 """At a constant reference, as shares of an output's span in the log."""
+HIDDEN_SWING = 0.7
+"""Of the swing that the log's disturbances cause. A smaller one is the answer to sensor noise, and
+is lost among them on the rig. A true oscillation is as large with them as without."""
 TRAVEL_FACTOR, LEAST_TRAVEL, MOST_TRAVEL = 4.0, 0.003, 0.025
 """At rest, an input may travel this multiple of the log's, within these shares of its range in a
 sample."""

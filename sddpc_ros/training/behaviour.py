@@ -8,6 +8,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN
 from sddpc_ros.design.tuning import (
+    HIDDEN_SWING,
     KEPT_MARGIN,
     LEAST_TRAVEL,
     MOST_OFFSET,
@@ -85,13 +86,20 @@ class Behaviour:
     def of_runs(self, runs: np.ndarray | slice) -> "Behaviour":
         return Behaviour(*(values[:, runs] for values in vars(self).values()))
 
-    def excesses(self, problem: Problem, model: Model, design: Design) -> dict[str, Floats]:
-        """For "swing", "offset" and "travel": rows of what each signal shows, and may show."""
+    def excesses(
+        self, problem: Problem, model: Model, design: Design, disturbed: "Behaviour"
+    ) -> dict[str, Floats]:
+        """For "swing", "offset" and "travel": rows of what each signal shows, and may show.
+
+        `disturbed` are runs under the log's residuals.
+        """
         spans = np.ptp(design.covered, axis=0)[tables.tracked(problem)]
         whole = tables.actuators(problem, model)
         ends = np.outer([LEAST_TRAVEL, MOST_TRAVEL], whole.high - whole.low)
         allowed = {
-            "swing": MOST_SWING * spans,
+            "swing": np.maximum(
+                MOST_SWING * spans, HIDDEN_SWING * np.median(disturbed.swing, axis=(0, 1))
+            ),
             "offset": MOST_OFFSET * spans,
             "travel": np.clip(TRAVEL_FACTOR * design.travel, *ends),
         }

@@ -194,7 +194,8 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
     usual = np.minimum(design.travel, QUIET_TRAVEL * (ranges.high - ranges.low))
     at_rest = (disturbed.travel.mean(axis=(0, 1)) / (2 * usual)).max()
     travel = max(at_rest, (disturbed.whole_travel.mean(axis=(0, 1)) / (3 * design.travel)).max())
-    refused = [shown / most for shown, most in calm.excesses(problem, model, design).values()]
+    excesses = calm.excesses(problem, model, design, disturbed)
+    refused = [shown / most for shown, most in excesses.values()]
     left = reach(design)[design.limits.given].clip(0.01)
     refused.append(LEAST_REACH / left)
     haste = (

@@ -7,6 +7,7 @@ the log must not rule its model out.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +30,7 @@ ACCURACY, CONFIDENCE = 0.01, 0.999
 _RUNS_A_TASK = 39
 _MOST_TASKS = 2000
 _PROPOSED = 0.4
-_CALM_RUNS = 48
+_CALM_RUNS, _DISTURBED_RUNS = 48, 16
 _TOLD_FAILURES = 5
 _STREAM = 100
 """Keeps these runs apart from those of calibration and of the labels."""
@@ -125,8 +126,11 @@ def _misbehaviour(
     problem: Problem, model: Model, design: Design, rng: np.random.Generator
 ) -> list[str]:
     """On steps under sensor noise alone, where whatever lasts is the controller's own doing."""
-    calm = Draws(problem, model, design, rng).steps(np.zeros(_CALM_RUNS))
-    seen = Behaviour.measure(problem, model, design, calm, rng)
+    severity = np.repeat([0.0, 1.0], [_CALM_RUNS, _DISTURBED_RUNS])
+    scenarios = Draws(problem, model, design, rng).steps(severity)
+    scenarios = replace(scenarios, loads=np.zeros_like(scenarios.loads))
+    seen = Behaviour.measure(problem, model, design, scenarios, rng)
+    calm, disturbed = seen.of_runs(severity == 0), seen.of_runs(severity > 0)
     gentler = "Remove or raise control.move_weight" if problem.control.move_weight else None
     steps = "Record steps of each input with the loop open, or with quick set-point changes"
     texts = {
@@ -135,7 +139,7 @@ def _misbehaviour(
         "travel": "{} chatters by {} a sample at rest, where the log's travel allows {}. ",
     }
     signals, faults = [*problem.outputs, *problem.inputs], []
-    for name, table in seen.excesses(problem, model, design).items():
+    for name, table in calm.excesses(problem, model, design, disturbed).items():
         for signal, (shown, most) in zip(
             problem.inputs if name == "travel" else problem.tracked, table.T, strict=True
         ):
