@@ -169,9 +169,10 @@ LOAD_WALKS = (1.0, 10.0)
 load, and the faster estimator is taken where it costs little travel and margin."""
 PROPOSAL_MOVES = (1.0, 1 / 4, 1 / 16, 1 / 64)
 """Of the largest moves, tried in turn for proposals, which may be far rougher than any plan."""
-SETTLED_SHARE = 0.25
-"""The part of the score that is the error at rest. The remainder is the whole error."""
-CHANGED_GAIN, CHANGED_LOAD, CHANGE_PRICE = 1.4, 0.2, 0.25
+SETTLED_PRICE = 0.2
+"""On the logarithm of the error at rest, under disturbances and loads. That of the error on steps
+without them has the price 1."""
+CHANGED_GAIN, CHANGED_LOAD, CHANGE_PRICE = 1.4, 0.2, 0.15
 """A rig takes a payload, or runs cold. The factor on its gain, its load as a share of the inputs'
 span in the log, and the price on its error at rest. It must not oscillate, or be held back by the
 bounds that keep the inputs near the log."""

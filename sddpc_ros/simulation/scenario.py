@@ -14,7 +14,8 @@ from sddpc_ros.runtime import tables
 
 PROPOSERS = ("random", "full-scale", "stuck")
 HOLDS = 3
-"""The references of a run of `steps`. The middle one lies beyond a limit or the data."""
+"""The references of a run of `steps`. The last lies beyond a limit or the data: a step back from
+there would be the shorter for a wide margin, and so flatter it."""
 LONGEST_RUN = 600
 _PAUSED = 0.2
 """The share of the rough runs that have a pause."""
@@ -104,7 +105,7 @@ class Draws:
         runs, hold = len(severity), int(np.clip(5 * self._step, 80, LONGEST_RUN // HOLDS))
         picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
         levels = self._levels[picks[:, 1:]]
-        levels[:, 1] = [self._beyond(level) for level in levels[:, 1]]
+        levels[:, -1] = [self._beyond(level) for level in levels[:, -1]]
         references = np.repeat(levels, hold, axis=1)
         sizes = self._rng.uniform(-1, 1, (runs, HOLDS + 1, len(self._loads))) * self._usual_loads
         sizes[:, 0] = 0.0

@@ -34,7 +34,7 @@ from sddpc_ros.design.tuning import (
     NEAR_REFUSAL,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
-    SETTLED_SHARE,
+    SETTLED_PRICE,
     SEVERITY,
     SIZE_PRICE,
     SPENDING_PRICE,
@@ -188,8 +188,8 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
         for each in (draws.steps(severity), draws.changed(len(severity) // 2))
     )
     calm, disturbed = seen.of_runs(severity == 0), seen.of_runs(severity > 0)
-    errors = seen.error, disturbed.settled_error, changed.settled_error
-    whole, settled, after_a_change = (np.log(x[::2] + 1e-4).mean() for x in errors)
+    errors = calm.error, disturbed.settled_error, changed.settled_error
+    whole, settled, after_a_change = (np.log(x[:-1] + 1e-4).mean() for x in errors)
     ranges = tables.actuators(problem, model)
     usual = np.minimum(design.travel, QUIET_TRAVEL * (ranges.high - ranges.low))
     at_rest = (disturbed.travel.mean(axis=(0, 1)) / (2 * usual)).max()
@@ -205,10 +205,10 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
         / setting.move_weight
     )
     prices = {
-        "error": max(problem.pace, 1) ** 2 * (1 - SETTLED_SHARE) * whole + SETTLED_SHARE * settled,
+        "error": max(problem.pace, 1) ** 2 * whole + SETTLED_PRICE * settled,
         "change": CHANGE_PRICE * after_a_change,
         "misfit": MISFIT_PRICE * draft.misfit,
-        "spending": SPENDING_PRICE * seen.spent[::2].mean(),
+        "spending": SPENDING_PRICE * seen.spent[:-1].mean(),
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
         "haste": HASTE_PRICE * np.log(haste),
         "margins": -MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1),
