@@ -14,8 +14,8 @@ from sddpc_ros.runtime import tables
 
 PROPOSERS = ("random", "full-scale", "stuck")
 HOLDS = 3
-"""The references of a run of `steps`. The last lies beyond a limit or the data: a step back from
-there would be the shorter for a wide margin, and so flatter it."""
+"""The references of a run of `steps`: any, a distant one, and one beyond a limit or the data. That
+comes last, as a step back from there would be the shorter for a wide margin, and so flatter it."""
 LONGEST_RUN = 600
 _PAUSED = 0.2
 """The share of the rough runs that have a pause."""
@@ -105,6 +105,9 @@ class Draws:
         runs, hold = len(severity), int(np.clip(5 * self._step, 80, LONGEST_RUN // HOLDS))
         picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
         levels = self._levels[picks[:, 1:]]
+        others = self._some(self._levels, 4 * runs).reshape(4, *levels[:, 0].shape)
+        farthest = np.abs(others - levels[:, 0]).sum(axis=2).argmax(axis=0)
+        levels[:, 1] = others[farthest, np.arange(runs)]
         levels[:, -1] = [self._beyond(level) for level in levels[:, -1]]
         references = np.repeat(levels, hold, axis=1)
         sizes = self._rng.uniform(-1, 1, (runs, HOLDS + 1, len(self._loads))) * self._usual_loads

@@ -56,7 +56,8 @@ _COARSE, _HARD, _SURVEYED = 16, 24, 384
 """The runs of a coarse trial; and the hardest, which a survey picks out of so many."""
 _WORST = 3
 """So many of a trial's runs set its margins. The very worst alone would be mostly chance."""
-_GENTLER = 2
+_GENTLER = (2, 8)
+"""Factors on the move weight."""
 _MARGIN_TASKS = (2, 7)
 """In each round of the margins. Only the last must see the rare events."""
 
@@ -156,11 +157,11 @@ def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
 
 
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
-    """The trial, and then what to try if verification fails it: the next larger move weights,
+    """The trial, and then what to try if verification fails it: larger move weights,
     for as long as their scores leave hope."""
     yield trial
-    larger = [x for x in MOVE_WEIGHTS if x > trial.setting.move_weight]
-    for weight in larger[: _GENTLER * (draft.problem.control.move_weight is None)]:
+    for factor in _GENTLER if draft.problem.control.move_weight is None else ():
+        weight = factor * trial.setting.move_weight
         gentler = _trial(
             draft, trial.draft, replace(trial.setting, move_weight=weight), trial.hard, seed
         )
