@@ -35,12 +35,14 @@ from sddpc_ros.design.tuning import (
     WRONG_SAMPLES,
 )
 from sddpc_ros.identification.held_out import Stretch, newest, regressor_activity
+from sddpc_ros.model.cells import dead_times
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 
 _ORDER = 12
 """Of the autoregression, and the samples over which a stretch's residuals fade in and out."""
+_ACAUSAL = "acts before it is applied"
 _SHARES = (0.125, 0.25, 0.5, 0.75, 1.0)
 
 Change = Callable[[Floats], Floats]
@@ -147,16 +149,18 @@ def contradiction(problem: Problem, identified: Identified) -> str | None:
     if not (held_out := newest(identified)):
         return None
     data = [replace(each, model=identified.model) for each in held_out]
-    rivals = []
-    for column, signal in enumerate(problem.inputs, len(problem.outputs)):
+    rivals, dead = [], dead_times(identified.model, len(problem.inputs))
+    for j, signal in enumerate(problem.inputs):
         changes: dict[str, Change] = {
             f"acts {gain:g} times as strongly": partial(np.multiply, gain) for gain in WRONG_GAINS
         }
         for count in WRONG_SAMPLES:
             samples = f"{count} sample{'s' * (count > 1)}"
+            sooner = f"acts {samples} sooner" if count <= dead[j] else _ACAUSAL
             changes[f"acts {samples} later"] = partial(_shifted, count)
-            changes[f"acts {samples} sooner"] = partial(_shifted, -count)
+            changes.setdefault(sooner, partial(_shifted, -count))
             changes[f"lags by {samples} more"] = partial(lagged, count)
+        column = len(problem.outputs) + j
         rivals += [
             (misfit(_changed(data, column, change)), f"a plant on which {signal.name} {how}")
             for how, change in changes.items()
@@ -166,10 +170,16 @@ def contradiction(problem: Problem, identified: Identified) -> str | None:
         best, rival = misfit(held_out), "the model as it was identified"
     if (excess := misfit(data) - best) <= WRONG_MODEL:
         return None
+    cure = (
+        "So the model has learned the controller that ran during the log, or the log's inputs "
+        "are recorded late. Record steps that are added to that input, with a true clock."
+        if rival.endswith(_ACAUSAL)
+        else "If you gave the model, correct it or train without it. Otherwise set "
+        "model.dead_time or model.input_lags, or record quick steps of that input."
+    )
     return (
         f"The log rules the model out: its errors are {np.exp(excess / 2):.2g} times those of "
-        f"{rival}. If you gave the model, correct it or train without it. Otherwise set "
-        "model.dead_time or model.input_lags, or record quick steps of that input."
+        f"{rival}. {cure}"
     )
 
 

@@ -85,7 +85,8 @@ def _pack(instance: Any, mutable: bool) -> Any:
 
 
 def _library(constants: Constants, state: State, entries: tuple[Entry, ...]) -> ctypes.CDLL | None:
-    key = (layout.structure(constants), entries, os.environ.get("CC"))
+    declared = layout.declarations(layout.members(state, mutable=True))
+    key = ((layout.structure(constants), declared), entries, os.environ.get("CC"))
     if key not in _libraries:
         try:
             _libraries[key] = cached_library(
