@@ -93,7 +93,7 @@ def with_signals(file: Stored, copies: int) -> Stored:
         limits=tiled(d.limits),
         policy=Stf(laws, gates),
         covered=d.covered[:, origin],
-        rests=d.rests[:, origin],
+        equilibria=d.equilibria[:, origin],
         travel=np.tile(d.travel, copies),
         drift_tolerance=np.tile(d.drift_tolerance, (copies, copies)),
         plausible=replace(

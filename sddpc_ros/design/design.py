@@ -49,7 +49,7 @@ class Design:
     policy: Stf
     covered: Floats
     """The lowest and highest value of each signal in the log, shaped (2, signals)."""
-    rests: Floats
+    equilibria: Floats
     """Equilibria of the model across the log, one a row, from which trial runs start."""
     travel: Floats
     """The mean size of each input's change in a sample of the log."""

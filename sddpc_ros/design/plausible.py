@@ -17,7 +17,7 @@ class Candidate:
     residuals: int
     """Which of `Plausible.residuals` it needs to reproduce the log. Those of another structure
     would pass through the wrong dynamics."""
-    slopes: Floats
+    jacobians: Floats
     """Its mean Jacobian over the log, shaped (outputs, terms). Beyond the log it follows this,
     not the local model at the edge, which a few samples decided."""
 

@@ -1,5 +1,6 @@
-"""Every tuning constant of the step, its calibration and its verification, with its reason.
+"""The tuning constants of the step, its calibration and its verification, with their reasons.
 
+Counts of runs, numerical tolerances and the constants of the drift test stand beside their code.
 Signals are in standard units: less their mean, over their standard deviation in the log.
 """
 
@@ -74,8 +75,8 @@ REFERENCE_REACH = 2.0
 UNSEEN_MARGIN = 0.1
 """The least margin, as a share of the way from the data to the limit, of which no error tells."""
 LEAST_MARGIN = 0.02, 0.12
-"""Of the way to a limit, for a tracked output and for any other. No reference holds that back, and
-it takes the peaks of every fast move."""
+"""Of the way to a limit, for a tracked output and for any other. The second has no reference to
+keep it from the limit, and peaks in every fast move."""
 URGENT_MOVES = 2.0
 """Of the largest move, while the barrier cannot be met: a limit matters more than the log."""
 COMBINATIONS = 32
@@ -157,7 +158,7 @@ WRONG_GAINS, WRONG_SAMPLES = (0.5, 0.7, 1.4, 2.0), (1, 3)
 MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0, 160.0, 640.0)
 """Tried in turn. The right one differs between rigs over this whole span."""
 DECAY_RATES = (0.5, 0.2, 0.08)
-"""γ₀, tried in turn. A slow barrier costs speed near a limit, but no steady room."""
+"""γ₀, tried in turn. A slow barrier costs speed near a limit, but no range at rest."""
 CAUTIONS = (0.0, 0.15, 0.4)
 """κ, tried in turn. It is chosen where inputs move fast, or must cancel each other."""
 LARGEST_MOVES = (2.0, 0.5, 8.0)

@@ -109,17 +109,19 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
     half = LOGGED_SPREAD * np.sqrt(variances.clip(0))
 
     some = deep[:: len(deep) // 500 + 1].transpose(0, 2, 1)
-    slopes = [x.linearise(some[:, -x.depth - 1 :]) for x in (*folds, *rivals)]
-    effects = [np.abs(x[..., outputs : outputs + inputs]).sum(axis=(1, 2)) + 1e-12 for x in slopes]
+    jacobians = [x.linearise(some[:, -x.depth - 1 :]) for x in (*folds, *rivals)]
+    effects = [
+        np.abs(x[..., outputs : outputs + inputs]).sum(axis=(1, 2)) + 1e-12 for x in jacobians
+    ]
     weak, strong = np.quantile(effects, [0.02, 0.98], axis=1)
 
-    def candidate(of: Model, kind: int, slopes: Floats) -> Candidate:
-        deeper = np.pad(slopes.mean(axis=0), ((0, 0), (0, depth - of.depth), (0, 0)))
+    def candidate(of: Model, kind: int, jacobians: Floats) -> Candidate:
+        deeper = np.pad(jacobians.mean(axis=0), ((0, 0), (0, depth - of.depth), (0, 0)))
         return Candidate(of, kind, deeper[:, terms[:, 1], terms[:, 0]])
 
     kinds = [0] * len(folds) + list(range(1, len(rivals) + 1))
     return Plausible(
-        candidates=tuple(map(candidate, (*folds, *rivals), kinds, slopes)),
+        candidates=tuple(map(candidate, (*folds, *rivals), kinds, jacobians)),
         terms=terms,
         axes=axes,
         ends=regressors.mean(axis=0) @ axes + np.array([-half, half]),

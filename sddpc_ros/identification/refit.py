@@ -12,10 +12,9 @@ from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.refine import refine
 from sddpc_ros.identification.fit.split import split
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.folds import STORED_ROWS, folds_of, refit_on_folds
+from sddpc_ros.identification.folds import STORED_ROWS
 from sddpc_ros.identification.selection.purpose import CONTROL
 from sddpc_ros.logs.recording import Recording
-from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Block, Model
 from sddpc_ros.stf.whitening import Whitening
 
@@ -29,17 +28,6 @@ def refit(model: Model, recordings: Sequence[Recording], grow: bool = False) -> 
     """
     data = Dataset.of(recordings, model.mean, model.scale).thinned(STORED_ROWS)
     return replace(model, blocks=tuple(_refit(data, b, grow).block for b in model.blocks))
-
-
-def refit_with_folds(
-    model: Model, recordings: Sequence[Recording], grow: bool = False
-) -> Identified:
-    """As `refit`, with folds of the new recordings on which to measure margins."""
-    data = Dataset.of(recordings, model.mean, model.scale).thinned(STORED_ROWS)
-    fits = [_refit(data, block, grow) for block in model.blocks]
-    new = replace(model, blocks=tuple(fit.block for fit in fits))
-    blocks = refit_on_folds(data, fits, None, 2.0)
-    return Identified(new, folds_of(data, new, blocks, recordings[0].inputs.shape[1]))
 
 
 def _refit(data: Dataset, block: Block, grow: bool) -> Fit:

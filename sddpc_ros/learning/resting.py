@@ -39,7 +39,7 @@ def compare(stored: Stored) -> Errors:
     outputs = list(block.outputs)
     noise = np.sqrt(design.noise.sensor + design.noise.equation)[outputs]
     seen, unseen = np.split(windows, [min(EXCITED, len(windows) // 2)])
-    rest = np.tile(design.rests[0], (REST + model.depth, 1))
+    rest = np.tile(design.equilibria[0], (REST + model.depth, 1))
     rest[:, :count] += rng.standard_normal((len(rest), count)) * np.sqrt(design.noise.sensor)
     resting = np.array([rest[k : k + model.depth + 1] for k in range(REST)])
 

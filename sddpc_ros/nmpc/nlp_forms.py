@@ -36,8 +36,8 @@ def condensed(nlp: Nlp, first: int, steps: int, outputs: int) -> Form:
         values[here] = 0
         values[here] = -ca.substitute(g[start : start + outputs], x, values)
     cost, rest = ca.substitute([f, g[count:]], [x], [values])
-    slopes, weight = ca.jacobian(values, x[kept]), ca.SX.sym("weight")
-    hessian = weight * (slopes.T @ ca.substitute(ca.hessian(f, x)[0], x, values) @ slopes)
+    jacobians, weight = ca.jacobian(values, x[kept]), ca.SX.sym("weight")
+    hessian = weight * (jacobians.T @ ca.substitute(ca.hessian(f, x)[0], x, values) @ jacobians)
     arguments = [x[kept], p, weight, ca.SX.sym("forces", rest.numel())]
     return Form(
         Nlp(

@@ -29,14 +29,14 @@ class VelocityForm:
     state_count: int
 
     @classmethod
-    def of(cls, slopes: Floats, cells: Ints, input_count: int) -> "VelocityForm":
+    def of(cls, jacobians: Floats, cells: Ints, input_count: int) -> "VelocityForm":
         """From one sample of `Model.linearise`, and the state's cells."""
-        outputs, count = len(slopes), len(cells)
+        outputs, count = len(jacobians), len(cells)
         lag, signal = cells.T
         inputs = outputs + np.arange(input_count)
         a = ((lag[:, None] == lag + 1) & (signal[:, None] == signal)).astype(float)
         b = ((lag[:, None] == 1) & (signal[:, None] == inputs)).astype(float)
-        a[:outputs], b[:outputs] = slopes[:, lag + 1, signal], slopes[:, 1, inputs]
+        a[:outputs], b[:outputs] = jacobians[:, lag + 1, signal], jacobians[:, 1, inputs]
         transition = np.block([[a, np.zeros((count, outputs))], [a[:outputs], np.eye(outputs)]])
         return cls(transition, np.vstack([b, b[:outputs]]), count)
 

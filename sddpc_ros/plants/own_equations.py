@@ -88,8 +88,8 @@ class OwnEquations:
     def _linearised(self) -> tuple[Floats, Floats, Floats]:
         x, u = ca.SX.sym("x", len(self._rest)), ca.SX.sym("u", len(self._resting))
         later = self._advance(x, u, self._middle[2])
-        slopes = [ca.jacobian(later, x), ca.jacobian(later, u), ca.jacobian(self._output(x), x)]
-        a, b, c = ca.Function("slopes", [x, u], slopes)(self._rest, self._resting)
+        jacobians = [ca.jacobian(later, x), ca.jacobian(later, u), ca.jacobian(self._output(x), x)]
+        a, b, c = ca.Function("jacobians", [x, u], jacobians)(self._rest, self._resting)
         return a.full(), b.full(), c.full()
 
     def _holding_law(self, a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ def _steps(stored: Stored, rng: np.random.Generator) -> Floats:
     problem, model, design = stored.problem, stored.identified.model, stored.design
     assert design is not None
     tracked = tables.tracked(problem)
-    values = design.rests[rng.integers(len(design.rests), size=5)][:, tracked]
+    values = design.equilibria[rng.integers(len(design.equilibria), size=5)][:, tracked]
     values[-1, :1] = reference_range(problem, model, design)[1, :1]
     hold = max(4 * design.horizon.steps, 60)
     return np.repeat(model.mean[tracked] + model.scale[tracked] * values, hold, axis=0)

@@ -44,7 +44,7 @@ class Plant:
     gates: Floats
     local_models: Floats
     """With `gates`, shaped (candidates, outputs, terms + 1, local models)."""
-    slopes: Floats
+    jacobians: Floats
     gains: Floats
     bends: Floats
     bands: Floats
@@ -110,7 +110,7 @@ def _predict(f: Family, p: Plant, outputs: Floats) -> None:
     along = p.regressors @ f.axes
     along[:] = np.clip(along, f.ends[0], f.ends[1])
     point[:-1] = along @ f.transposed_axes
-    outputs[:] = p.slopes @ (p.regressors - point[:-1])
+    outputs[:] = p.jacobians @ (p.regressors - point[:-1])
     for candidate in range(len(p.gates)):
         for i in range(len(outputs)):
             logits = point @ p.gates[candidate, i]

@@ -17,7 +17,7 @@ class LearnedPlant:
 
     def __init__(self, problem: Problem, model: Model, design: Design) -> None:
         self._design, self._family = design, family(design)
-        self._rest = design.rests[np.abs(design.rests).sum(axis=1).argmin()]
+        self._rest = design.equilibria[np.abs(design.equilibria).sum(axis=1).argmin()]
         self._parts = np.cumsum([len(problem.outputs), len(problem.inputs)])
         self._mean, self._scale = (np.split(x, self._parts) for x in (model.mean, model.scale))
         self.reset(np.random.default_rng(0))

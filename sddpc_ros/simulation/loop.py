@@ -45,7 +45,7 @@ class Loop:
         rng: np.random.Generator,
     ) -> None:
         constants = tables.in_standard_units(tables.constants(problem, model, design))
-        self.plants = Plants(design, scenarios.rests, scenarios.severity, rng)
+        self.plants = Plants(design, scenarios.equilibria, scenarios.severity, rng)
         step = new_state(constants)
         self._state = kernel.LoopState(step, self.plants.blank(LONGEST_RUN), _run(constants, step))
         both = kernel.LoopConstants(constants, family(design))

@@ -36,7 +36,7 @@ def family(design: Design) -> Family:
 
 
 class Plants:
-    """Each is the mean of some candidates, and starts at one of `rests`.
+    """Each is the mean of some candidates, and starts at one of `equilibria`.
 
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes. A quarter of the plants have
@@ -50,10 +50,10 @@ class Plants:
     """
 
     def __init__(
-        self, design: Design, rests: Floats, severity: Floats, rng: np.random.Generator
+        self, design: Design, equilibria: Floats, severity: Floats, rng: np.random.Generator
     ) -> None:
         self._logged = logged = design.plausible
-        candidates, count, inputs = logged.candidates, len(rests), len(logged.lags)
+        candidates, count, inputs = logged.candidates, len(equilibria), len(logged.lags)
         size = max(len(block.stf) for each in candidates for block in each.model.blocks)
         order = rng.random((count, len(candidates))).argsort(axis=1)
         self.drawn = drawn = order[:, np.arange(BLENDED) % len(candidates)]
@@ -72,13 +72,13 @@ class Plants:
         changed = np.abs(shares[:, :inputs]) * widest
         lags = shares[:, inputs, None].clip(0) * logged.lags
         self._fields = {
-            "slopes": np.array([each.slopes for each in candidates])[drawn].mean(axis=1),
+            "jacobians": np.array([each.jacobians for each in candidates])[drawn].mean(axis=1),
             "gains": np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged)),
             "bends": logged.bends ** rng.uniform(-3, 3, (count, 2, inputs)).clip(-1, 1) - 1,
             "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands,
             "poles": lags / (1 + lags),
             "resonance": resonance(periods).swapaxes(0, 1),
-            "rest": rests,
+            "rest": equilibria,
         }
         self._slow = gaussian_filter1d(logged.residuals, SLOW, axis=1, mode="wrap")
         self._rows = rng.integers(len(logged.activity), size=count)

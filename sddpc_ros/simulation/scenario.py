@@ -27,7 +27,7 @@ _BEYOND = 0.2
 class Scenarios:
     """In standard units. The first axis is the run, and any second one the sample."""
 
-    rests: Floats
+    equilibria: Floats
     references: Floats
     preview: np.ndarray
     loads: Floats
@@ -63,14 +63,14 @@ class Draws:
         self._range = reference_range(problem, model, design)
         self._tracked = tables.tracked(problem)
         low, high = design.limits.targets()
-        resting = design.limits.quantities(design.rests)
+        resting = design.limits.quantities(design.equilibria)
         outside = np.maximum(low - resting, resting - high).max(axis=1)
         inside = np.flatnonzero(outside <= max(outside.min(), 0.0))
         # A rest beyond a margin yields its place, so that other margins draw the same others.
         places = np.resize(inside, len(outside))
         places[inside] = inside
-        self._rests = design.rests[places]
-        self._levels = design.rests[:, self._tracked]
+        self._equilibria = design.equilibria[places]
+        self._levels = design.equilibria[:, self._tracked]
 
     def _some(self, rows: Floats, count: int) -> Floats:
         return rows[self._rng.integers(len(rows), size=count)]
@@ -81,13 +81,15 @@ class Draws:
         In one run of three, the whole declared load comes and goes while an output is at a limit.
         Run i has the proposer `PROPOSERS[i % 3]`.
         """
-        rng, rests = self._rng, self._some(self._rests, runs)
-        references = np.array([self._reference(rest[self._tracked], samples) for rest in rests])
+        rng, equilibria = self._rng, self._some(self._equilibria, runs)
+        references = np.array(
+            [self._reference(rest[self._tracked], samples) for rest in equilibria]
+        )
         sizes = rng.uniform(-2, 2, (runs, 1, len(self._loads))).clip(-1, 1) * self._loads
         loads = (np.arange(samples) >= rng.integers(samples, size=(runs, 1)))[:, :, None] * sizes
         spell = np.arange(samples) // (2 * self._step)
         for run in np.flatnonzero(rng.random(runs) < self._loads.any() / 3):
-            references[run] = self._beyond(rests[run, self._tracked])
+            references[run] = self._beyond(equilibria[run, self._tracked])
             signs = rng.choice([-1.0, 1.0], (spell[-1] + 1, len(self._loads)))
             loads[run] = (spell % 2)[:, None] * signs[spell] * self._loads
         sent = [self._proposals(PROPOSERS[run % 3], samples) for run in range(runs * proposed)]
@@ -95,7 +97,7 @@ class Draws:
         since = np.arange(samples) - rng.integers(int(samples / _PAUSED), size=(runs, 1))
         pauses = (since >= 0) & (since < 2 * self._step)
         severities = np.full(runs, severity)
-        return Scenarios(rests, references, preview, loads, severities, proposals, pauses)
+        return Scenarios(equilibria, references, preview, loads, severities, proposals, pauses)
 
     def steps(self, severity: Floats) -> Scenarios:
         """`HOLDS` references, each held until a good controller has settled.
@@ -103,7 +105,7 @@ class Draws:
         In a run with residuals, the loads step too, once each reference should have been reached.
         """
         runs, hold = len(severity), int(np.clip(5 * self._step, 80, LONGEST_RUN // HOLDS))
-        picks = self._rng.integers(len(self._design.rests), size=(runs, HOLDS + 1))
+        picks = self._rng.integers(len(self._design.equilibria), size=(runs, HOLDS + 1))
         levels = self._levels[picks[:, 1:]]
         others = self._some(self._levels, 4 * runs).reshape(4, *levels[:, 0].shape)
         farthest = np.abs(others - levels[:, 0]).sum(axis=2).argmax(axis=0)
@@ -113,8 +115,8 @@ class Draws:
         sizes = self._rng.uniform(-1, 1, (runs, HOLDS + 1, len(self._loads))) * self._usual_loads
         sizes[:, 0] = 0.0
         loads = severity[:, None, None] * sizes[:, (np.arange(HOLDS * hold) + hold // 3) // hold]
-        rests = self._design.rests[picks[:, 0]]
-        return Scenarios(rests, references, np.zeros(runs, bool), loads, severity)
+        equilibria = self._design.equilibria[picks[:, 0]]
+        return Scenarios(equilibria, references, np.zeros(runs, bool), loads, severity)
 
     def changed(self, runs: int) -> Scenarios:
         """As `steps`, on a rig that has changed since its log, in its gain and by a large load."""

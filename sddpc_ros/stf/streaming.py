@@ -66,12 +66,12 @@ class Recursive:
         self.covariance = (self.covariance - np.outer(gain, gain) / divisor) / self._forgetting
         return weights + np.outer(target - weights @ features, gain / divisor)
 
-    def extend(self, start: int, count: int, variance: float = 1.0) -> None:
-        """Append copies of `count` parameters from `start`, free to depart by `variance`."""
+    def extend(self, start: int, count: int) -> None:
+        """Append copies of `count` parameters from `start`, free to depart by a variance of 1."""
         known = len(self.covariance)
         index = np.append(np.arange(known), np.arange(start, start + count))
         self.covariance = self.covariance[np.ix_(index, index)]
-        self.covariance[known:, known:] += variance * np.eye(count)
+        self.covariance[known:, known:] += np.eye(count)
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def _check_plants(problem: Problem, plants: Plausible, signals: int) -> None:
     _need(bool(plants.candidates and known.all() and shaped), "the plausible plants")
     for each in plants.candidates:
         check_model(problem, each.model)
-        shaped = each.slopes.shape == (len(problem.outputs), count)
+        shaped = each.jacobians.shape == (len(problem.outputs), count)
         _need(shaped and 0 <= each.residuals < len(plants.residuals), "the plausible plants")
 
 
@@ -112,7 +112,7 @@ def _shapes(problem: Problem, model: Model, d: Design) -> dict[str, tuple[Any, t
         "spare": (d.inputs.spare, (m, m)),
         "policy": (d.policy.local_models, policy),
         "covered": (d.covered, (2, signals)),
-        "rests": (d.rests, (_rows(d.rests), signals)),
+        "equilibria": (d.equilibria, (_rows(d.equilibria), signals)),
         "travel": (d.travel, (m,)),
         "drift_tolerance": (d.drift_tolerance, (p, m)),
         "gains": (d.plausible.gains, (2, m)),

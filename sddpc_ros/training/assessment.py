@@ -104,12 +104,12 @@ class ClosedLoop:
         self._problem, self._model, self._design = problem, model, design
         self._tracked = tables.tracked(problem)
         self._hold = int(np.clip(5 * design.step_samples, 80, (LONGEST_RUN - _LEAD) // HOLDS))
-        apart = np.abs(design.rests - np.median(design.rests, axis=0))
+        apart = np.abs(design.equilibria - np.median(design.equilibria, axis=0))
         low, high = design.limits.bounds
-        resting = design.limits.quantities(design.rests)
+        resting = design.limits.quantities(design.equilibria)
         outside = ((resting < low) | (resting > high)).any(axis=1)
         distances = apart[:, : len(problem.outputs)].sum(axis=1)
-        self._rest = design.rests[np.lexsort([distances, outside])[0]]
+        self._rest = design.equilibria[np.lexsort([distances, outside])[0]]
 
     def steps(self, column: int) -> Steps:
         """Of the tracked output with this number."""
@@ -197,15 +197,15 @@ class ClosedLoop:
             spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(problem.inputs)]
             loads[:, 1:3] = USUAL_LOAD * np.outer([1, -1], spans)
         references, loads = (np.repeat(each, lengths, axis=1) for each in (references, loads))
-        rests, calm = np.tile(self._rest, (len(columns), 1)), np.zeros(len(columns))
-        return Scenarios(rests, references, calm > 0, loads, calm)
+        equilibria, calm = np.tile(self._rest, (len(columns), 1)), np.zeros(len(columns))
+        return Scenarios(equilibria, references, calm > 0, loads, calm)
 
     def _levels(self, column: int) -> list[float]:
         design, index = self._design, self._tracked[column]
         start = self._rest[index]
         if turn := tables.turns(self._problem, self._model)[index]:
             return [start + turn / 6, start - turn / 6, start]
-        low, high = np.quantile(design.rests[:, index], _LEVELS)
+        low, high = np.quantile(design.equilibria[:, index], _LEVELS)
         beyond = reference_range(self._problem, self._model, design)[:, column]
         return [high, low, [start, *beyond[design.limits.given[:, index]]][-1]]
 
@@ -225,7 +225,7 @@ class _IdealActuators(Plants):
     def __init__(
         self, design: Design, given: Scenarios, rng: np.random.Generator, gain: float, f: float
     ) -> None:
-        super().__init__(design, given.rests, given.severity, rng)
+        super().__init__(design, given.equilibria, given.severity, rng)
         self._gain, self._filter = gain, np.array([[1 - f], [f], [0], [0]])
 
     def fill(self, plant: Plant, number: int, first: int = 0) -> None:
@@ -251,7 +251,9 @@ def _delayed(plausible: Plausible, samples: int) -> Plausible:
 
     def moved(each: Candidate) -> Candidate:
         blocks = tuple(replace(x, terms=later(x.terms, samples)) for x in each.model.blocks)
-        return replace(each, model=replace(each.model, blocks=blocks), slopes=each.slopes @ places)
+        return replace(
+            each, model=replace(each.model, blocks=blocks), jacobians=each.jacobians @ places
+        )
 
     candidates = tuple(map(moved, plausible.candidates))
     return replace(plausible, candidates=candidates, terms=every, axes=places.T @ plausible.axes)

@@ -26,7 +26,7 @@ def describe(
 ) -> dict[str, str]:
     first, last = cells.lag_range(model)
     outputs, horizon = len(problem.outputs), design.horizon
-    waits = _dead_times(model, len(problem.inputs), design.rests)
+    waits = _dead_times(model, len(problem.inputs), design.equilibria)
     chosen = {
         "output lags": str(last[:outputs].max()),
         "input lags": str((last - first + 1)[outputs:].max()),
@@ -136,8 +136,8 @@ def _on_inputs(problem: Problem, model: Model, design: Design) -> list[str]:
     return found
 
 
-def _dead_times(model: Model, inputs: int, rests: Floats) -> Ints:
+def _dead_times(model: Model, inputs: int, equilibria: Floats) -> Ints:
     """Of each input's main effect. The model may give it a stray, earlier one."""
-    slopes = model.linearise(model.at_rest(rests))
-    effects = np.abs(slopes).mean(axis=0).max(axis=0)[1:, model.output_count :][:, :inputs]
+    jacobians = model.linearise(model.at_rest(equilibria))
+    effects = np.abs(jacobians).mean(axis=0).max(axis=0)[1:, model.output_count :][:, :inputs]
     return (effects >= _FELT * effects.max(axis=0)).argmax(axis=0)

@@ -41,7 +41,7 @@ LOCAL_MODELS = 12
 
 @dataclass(frozen=True)
 class Setting:
-    """What calibration chooses for a model. The last three are multiples of the log's."""
+    """What calibration chooses for a model. Moves, leeway and walk are multiples of the log's."""
 
     move_weight: float
     decay: float
@@ -117,15 +117,15 @@ def draft(
     boxes = _boxes(windows[:, -1, own], rng)
     design = Design(
         noise=noise.fit(data, places, expected),
-        sensors=sensors.untested(places.slopes, step_samples),
+        sensors=sensors.untested(places.jacobians, step_samples),
         horizon=horizon,
         terminal=_terminal(problem, model, places, horizon, settling),
         limits=margins.stated(problem, model, first),
         inputs=InputBounds(ends, reach, np.array([moves, moves]), boxes, spare),
         policy=_no_policy(problem, model, horizon),
         covered=covered,
-        rests=_within_a_turn(
-            points.rests(model, inputs, windows, rng), tables.turns(problem, model)
+        equilibria=_within_a_turn(
+            points.equilibria(model, inputs, windows, rng), tables.turns(problem, model)
         ),
         travel=changes.mean(axis=0) + 1e-9,
         drift_tolerance=np.full((len(problem.outputs), inputs), FAR),
@@ -142,7 +142,7 @@ def draft(
     design = replace(
         design,
         limits=replace(design.limits, margins=np.array([least, least])),
-        sensors=sensors.thresholds(problem, design, places.slopes, data),
+        sensors=sensors.thresholds(problem, design, places.jacobians, data),
         drift_tolerance=replay.drift_tolerance(problem, design, data),
         plausible=plausible(identified, data, whole.high - whole.low) if plants else _not_yet(),
     )
@@ -151,10 +151,10 @@ def draft(
     return Draft(problem, identified, design, places, changes.max(axis=0), idle, settling, poor)
 
 
-def _within_a_turn(rests: Floats, turns: Floats) -> Floats:
+def _within_a_turn(equilibria: Floats, turns: Floats) -> Floats:
     for output in np.flatnonzero(turns):
-        rests[:, output] -= turns[output] * np.rint(rests[:, output] / turns[output])
-    return rests
+        equilibria[:, output] -= turns[output] * np.rint(equilibria[:, output] / turns[output])
+    return equilibria
 
 
 def _not_yet() -> Plausible:

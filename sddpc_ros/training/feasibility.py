@@ -163,15 +163,15 @@ def check_limits(problem: Problem, model: Model, design: Design) -> list[str]:
 
 def _can_rest_at(problem: Problem, model: Model, design: Design, index: int, value: float) -> bool:
     outputs, actuators = len(problem.outputs), tables.actuators(problem, model)
-    guesses = design.rests[np.argsort(np.abs(design.rests[:, index] - value))[:20]]
+    guesses = design.equilibria[np.argsort(np.abs(design.equilibria[:, index] - value))[:20]]
     guesses[:, index] = value
     free = np.delete(np.arange(outputs + len(problem.inputs)), index)
-    rests = points.settled(model, guesses, free)[:, : len(free) + 1]
+    equilibria = points.settled(model, guesses, free)[:, : len(free) + 1]
     lower, upper = np.hstack([design.limits.bounds[:, :outputs], [actuators.low, actuators.high]])
-    return bool(points.inside(rests, lower, upper).any())
+    return bool(points.inside(equilibria, lower, upper).any())
 
 
-def check_room(problem: Problem, model: Model, design: Design) -> None:
+def check_margins(problem: Problem, model: Model, design: Design) -> None:
     """Refuse margins that have grown to their cap on both sides of an output."""
     limits = design.limits
     needed = limits.margins[OWN].sum(axis=0)
@@ -190,39 +190,41 @@ def check_room(problem: Problem, model: Model, design: Design) -> None:
             )
 
 
-def usable_rests(problem: Problem, model: Model, design: Design) -> Floats:
+def usable_equilibria(problem: Problem, model: Model, design: Design) -> Floats:
     """The equilibria near the data that lie inside the margins, and can take the declared load."""
     slack = 0.1 * np.outer([-1, 1], design.covered[1] - design.covered[0])
-    rests = design.rests[points.inside(design.rests, *(design.covered + slack))]
+    equilibria = design.equilibria[points.inside(design.equilibria, *(design.covered + slack))]
     ends = design.inputs.ends + np.outer([1, -1], tables.declared_loads(problem, model))
     own = slice(len(problem.outputs), len(problem.outputs) + len(problem.inputs))
     # An input that rests at the end of its range, as a charger's does, may seem just beyond it.
     allowed = np.hstack([design.limits.targets(), ends + 0.1 * slack[:, own]])
-    values = np.hstack([design.limits.quantities(rests), rests[:, own]])
-    sums, inputs = input_sums(problem), model.mean[own] + model.scale[own] * rests[:, own]
+    values = np.hstack([design.limits.quantities(equilibria), equilibria[:, own]])
+    sums, inputs = input_sums(problem), model.mean[own] + model.scale[own] * equilibria[:, own]
     kept = (inputs @ sums.weights.T <= sums.bounds).all(axis=1)
-    if len(rests) and not kept.any():
+    if len(equilibria) and not kept.any():
         names = ", ".join(each.name for each in problem.sums_of(problem.inputs))
         raise InfeasibleError(
             f"Nowhere in the data does the plant rest inside the constraints {names}. Check their "
             "weights and limits, or record inside them."
         )
-    usable = rests[kept & points.inside(values, *allowed)]
+    usable = equilibria[kept & points.inside(values, *allowed)]
     if not len(usable):
         raise _no_rest(problem, model, values[kept], allowed)
     usable[:, own] = usable[:, own].clip(*design.inputs.ends)
     return usable
 
 
-def _no_rest(problem: Problem, model: Model, rests: Floats, allowed: Floats) -> InfeasibleError:
+def _no_rest(
+    problem: Problem, model: Model, equilibria: Floats, allowed: Floats
+) -> InfeasibleError:
     """Name the signal that keeps the nearest steady state out of the `allowed` range."""
-    if not len(rests):
+    if not len(equilibria):
         return InfeasibleError(
             "The model has no steady state near the data. Record a log in which the plant "
             "settles now and then, at several places inside its limits."
         )
     scale = np.append(units(problem, model)[1], model.scale[len(problem.outputs) :])
-    outside = np.maximum(allowed[0] - rests, rests - allowed[1])
+    outside = np.maximum(allowed[0] - equilibria, equilibria - allowed[1])
     nearest = outside[outside.max(axis=1).argmin()]
     index = int(nearest.argmax())
     signal = (problem.limited + problem.inputs)[index]

@@ -37,11 +37,11 @@ _SOON, _AT_ONCE = 10, 3
 
 def fit(data: Sequence[Stretch], points: Points, loads: Floats) -> Noise:
     """`loads` are the sudden loads to be ready for, one for each input."""
-    slopes, inputs = points.slopes, len(loads)
-    outputs = len(slopes)
+    jacobians, inputs = points.jacobians, len(loads)
+    outputs = len(jacobians)
     frequencies, spectrum = _periodogram([each.residuals for each in data])
-    shapes = _shapes(slopes, inputs, frequencies)
-    steps = responses.open_loop(points.typical, slopes.shape[1] + _SOON)
+    shapes = _shapes(jacobians, inputs, frequencies)
+    steps = responses.open_loop(points.typical, jacobians.shape[1] + _SOON)
     trust = _strength(steps[:, :, :inputs]) ** 4
     most = [np.full(2 * outputs, np.inf), trust, FASTEST_LOAD**2 * trust, np.full(outputs, np.inf)]
     variances = _most_likely(shapes, spectrum, np.concatenate(most))
@@ -50,7 +50,7 @@ def fit(data: Sequence[Stretch], points: Points, loads: Floats) -> Noise:
     )
     sensor = np.maximum(sensor, FINEST_SENSOR**2)
     least = LEAST_WALK**2 * _just_visible(steps, sensor + equation, _SOON)
-    kicks = np.abs(slopes).sum(axis=1)[:, outputs : outputs + inputs]
+    kicks = np.abs(jacobians).sum(axis=1)[:, outputs : outputs + inputs]
     offset_share = OFFSET_SHARE * ~responses.runs_away(points.typical)
     return Noise(
         sensor=sensor,
@@ -78,7 +78,7 @@ def between_results(
     }
     for i, output in enumerate(problem.outputs):
         if (period := problem.samples(output.period)) > 1:
-            settling = 1 - points.slopes[i, :, i].sum()
+            settling = 1 - points.jacobians[i, :, i].sum()
             errors = [lfilter([1], [1, settling - 1], x.residuals[:, i]) for x in data]
             changes = np.concatenate([x[period:] - x[:-period] for x in errors])
             variance = np.square(changes).sum() / max(len(changes), 1) + FINEST_SENSOR**2
@@ -125,11 +125,11 @@ def _periodogram(residuals: Sequence[Floats]) -> tuple[Floats, np.ndarray]:
     return frequencies, spectrum / (len(segments) * (taper**2).sum())
 
 
-def _shapes(slopes: Floats, inputs: int, frequencies: Floats) -> np.ndarray:
+def _shapes(jacobians: Floats, inputs: int, frequencies: Floats) -> np.ndarray:
     """How each source of unit variance shows in the residuals: (frequencies, outputs, sources)."""
-    outputs = len(slopes)
-    delays = np.exp(-1j * np.outer(frequencies, np.arange(slopes.shape[1])))
-    response = np.einsum("fl,ols->fos", delays, slopes)
+    outputs = len(jacobians)
+    delays = np.exp(-1j * np.outer(frequencies, np.arange(jacobians.shape[1])))
+    response = np.einsum("fl,ols->fos", delays, jacobians)
     direct = np.broadcast_to(np.eye(outputs), (len(frequencies), outputs, outputs))
     through_inputs = response[:, :, outputs : outputs + inputs]
     summed = 1 / (1 - delays[:, 1, None, None])

@@ -44,7 +44,7 @@ def with_live_margins(problem: Problem, model: Model, design: Design, seed: int)
     scenarios = Draws(problem, model, design, rng).rough(
         len(runs), run_length(design) // 2, False, SEVERITY
     )
-    start, sign = scenarios.rests[runs, output], 2 * end - 1
+    start, sign = scenarios.equilibria[runs, output], 2 * end - 1
     way = sign * (covered[end, output] - start) * rng.uniform(0.3, 0.7, len(runs))
     bounds = start + sign * (np.maximum(way, 0.0) + 2 * least[end, output])
     limits = np.full((len(runs), 2, outputs), np.nan)

@@ -48,8 +48,8 @@ def spare(form: VelocityForm, tracked: Ints, steps: int) -> Floats:
 
 def kicks(model: Model, inputs: int, places: Floats) -> Floats:
     """The most that a unit of each input adds to each output in one sample."""
-    slopes = model.linearise(model.at_rest(places))
-    return np.abs(slopes).sum(axis=2).mean(axis=0)[:, model.output_count :][:, :inputs]
+    jacobians = model.linearise(model.at_rest(places))
+    return np.abs(jacobians).sum(axis=2).mean(axis=0)[:, model.output_count :][:, :inputs]
 
 
 def runs_away(form: VelocityForm) -> np.ndarray:

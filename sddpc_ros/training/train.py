@@ -66,11 +66,11 @@ def train(
     warnings = [*notes, *feasibility.check_sample_time(problem, model, first.places.typical, rows)]
     warnings += feasibility.check_inputs(problem, idle)
     warnings += feasibility.check_limits(problem, model, first.design)
-    rests = feasibility.usable_rests(problem, model, first.design)
-    stored = _from_drafts(drafts, rests, warnings, seed, samples, visited)
+    equilibria = feasibility.usable_equilibria(problem, model, first.design)
+    stored = _from_drafts(drafts, equilibria, warnings, seed, samples, visited)
     assert stored.design is not None
     if not stored.verified:
-        feasibility.check_room(problem, stored.identified.model, stored.design)
+        feasibility.check_margins(problem, stored.identified.model, stored.design)
     return stored
 
 
@@ -78,10 +78,12 @@ def redesigned(old: Stored) -> Stored:
     """For a controller that is `outdated`. Nothing is refused: at worst it is not verified."""
     assert old.outdated is not None and old.training is not None
     drafts = _drafts(old.problem, [old.identified], old.outdated, old.training.seed)
-    rests = drafts[0].design.rests
+    equilibria = drafts[0].design.equilibria
     with suppress(InfeasibleError):
-        rests = feasibility.usable_rests(old.problem, old.identified.model, drafts[0].design)
-    return _from_drafts(drafts, rests, [], old.training.seed, None, None)
+        equilibria = feasibility.usable_equilibria(
+            old.problem, old.identified.model, drafts[0].design
+        )
+    return _from_drafts(drafts, equilibria, [], old.training.seed, None, None)
 
 
 def _drafts(
@@ -94,7 +96,7 @@ def _drafts(
 
 def _from_drafts(
     drafts: Sequence[Draft],
-    rests: Floats,
+    equilibria: Floats,
     warnings: list[str],
     seed: int,
     samples: int | None,
@@ -105,7 +107,10 @@ def _from_drafts(
         replace(
             x,
             design=replace(
-                x.design, plausible=first.plausible, rests=rests, step_samples=first.step_samples
+                x.design,
+                plausible=first.plausible,
+                equilibria=equilibria,
+                step_samples=first.step_samples,
             ),
         )
         for x in drafts
@@ -124,7 +129,7 @@ def _from_drafts(
         if verdict.passed or not sound:
             break
     with suppress(InfeasibleError):
-        design = replace(design, rests=feasibility.usable_rests(problem, model, design))
+        design = replace(design, equilibria=feasibility.usable_equilibria(problem, model, design))
     design = response.with_live_margins(problem, model, design, seed)
     settling = (
         response.step_times(problem, model, design, seed)[1] if problem.pace < 1 else settling

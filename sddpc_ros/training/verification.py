@@ -169,7 +169,7 @@ def _statement(
     if failed:
         return f"Not verified: {plants}, {failed:,} of {trial}, violated a limit."
     if faulty:
-        return f"Not verified: {plants}, it keeps the limits, but would not serve."
+        return f"Not verified: {plants}, it keeps the limits, but fails another check."
     return (
         f"Verified {plants}, not on the rig itself: no limit was violated in {trial}. With "
         f"{100 * confidence:.6g} % confidence, at most {100 * accuracy:.6g} % of such runs "

@@ -13,7 +13,7 @@ from sddpc_ros.identification.fit.linear import linear_fit
 from sddpc_ros.identification.fit.runaway import without_runaways
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.identify import identify
-from sddpc_ros.identification.refit import refit, refit_with_folds
+from sddpc_ros.identification.refit import refit
 from sddpc_ros.identification.selection.purpose import CONTROL
 from sddpc_ros.identification.streaming import StreamingModel
 from sddpc_ros.model.narx import Model
@@ -169,9 +169,7 @@ def known(rig):
 def test_refit_follows_a_changed_plant_through_sensor_noise(rig, known):
     u = rig.steps(400, 3)
     new = rig.log([u], [rig.lag(u, 0.9, 1.7)], noise=0.03)
-    identified = refit_with_folds(known[0], [new])
-    for model in (identified.model, *(fold.model for fold in identified.folds)):
-        assert regime(model, new).gains[0, 1] == pytest.approx(1.7, abs=0.05)
+    assert regime(refit(known[0], [new]), new).gains[0, 1] == pytest.approx(1.7, abs=0.05)
     assert len(refit(known[0], [new], grow=True).blocks[0].stf) == 2
 
 

@@ -26,6 +26,6 @@ def test_sensor_noise_is_told_from_process_noise(sensor, process):
 
 def test_rests_lie_on_the_steady_state_line():
     rng = np.random.default_rng(0)
-    rests = points.rests(MODEL, 1, rng.standard_normal((50, 2, 2)), rng)
-    assert len(rests) == 200
-    assert rests[:, 0] == pytest.approx(2 * rests[:, 1], abs=1e-6)
+    equilibria = points.equilibria(MODEL, 1, rng.standard_normal((50, 2, 2)), rng)
+    assert len(equilibria) == 200
+    assert equilibria[:, 0] == pytest.approx(2 * equilibria[:, 1], abs=1e-6)

@@ -9,10 +9,10 @@ from sddpc_ros.training import responses
 
 def form_of(poles, taps):
     """y(k) = Σ poles[i] y(k − 1 − i) + Σ taps[i] u(k − 1 − i)."""
-    slopes = np.zeros((1, max(len(poles), len(taps)) + 1, 2))
-    slopes[0, 1 : len(poles) + 1, 0], slopes[0, 1 : len(taps) + 1, 1] = poles, taps
+    jacobians = np.zeros((1, max(len(poles), len(taps)) + 1, 2))
+    jacobians[0, 1 : len(poles) + 1, 0], jacobians[0, 1 : len(taps) + 1, 1] = poles, taps
     cells = [(lag, 0) for lag in range(len(poles))] + [(lag, 1) for lag in range(1, len(taps))]
-    return VelocityForm.of(slopes, np.array(sorted(cells)), 1)
+    return VelocityForm.of(jacobians, np.array(sorted(cells)), 1)
 
 
 @pytest.mark.parametrize(

@@ -190,8 +190,11 @@ def rises_evenly(values: Floats) -> bool:
     changes = np.flatnonzero(np.diff(values))
     if not _runs(values) or (len(changes) < 20 and 2 * len(changes) < len(values) - 1):
         return False
-    rests = np.diff(changes, prepend=-1, append=len(values) - 1)
-    return spacing(values, 0.8) <= 2 * spacing(values) and rests.max() <= 3 * np.median(rests) + 2
+    equilibria = np.diff(changes, prepend=-1, append=len(values) - 1)
+    return (
+        spacing(values, 0.8) <= 2 * spacing(values)
+        and equilibria.max() <= 3 * np.median(equilibria) + 2
+    )
 
 
 def _rank(column: Column, first: bool) -> int:

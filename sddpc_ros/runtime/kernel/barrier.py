@@ -1,7 +1,8 @@
 """The robust control barrier function (RCBF) of `design.horizon`, and the problem's other limits.
 
 A side is one inequality, value ≤ bound. It has a row of the quadratic program at each of its
-checkpoints, and one for the terminal rest.
+checkpoints, and one for the terminal rest. A plan holds the inputs at their knots, and then the
+decay rate γ. `w` is the solver's workspace.
 """
 
 import math
@@ -28,9 +29,9 @@ def _gradient(c: Constants, s: State, side: int, row: int, result: Floats) -> No
     """Of `_value`, by the plan."""
     b = c.barrier
     if len(b.sums) > 0 and side >= len(b.outputs):
-        result[:] = b.sums[side - len(b.outputs)] @ s.search.slopes[row, : c.outputs + c.inputs]
+        result[:] = b.sums[side - len(b.outputs)] @ s.search.jacobians[row, : c.outputs + c.inputs]
     else:
-        result[:] = b.signs[side] * s.search.slopes[row, b.outputs[side]]
+        result[:] = b.signs[side] * s.search.jacobians[row, b.outputs[side]]
 
 
 def start(c: Constants, s: State) -> None:
@@ -72,18 +73,18 @@ def update(c: Constants, s: State) -> None:
 
 def pose(c: Constants, s: State, widening: float) -> None:
     """Set the bounds and margins for the present use. A band is a goal, which a filter has not."""
-    b, h = c.barrier, s.search
-    h.bounds[:] = s.limits.imposed
-    h.margins[:] = s.limits.margins[PROPOSED if h.use == FILTER else OWN]
+    b, w = c.barrier, s.search
+    w.bounds[:] = s.limits.imposed
+    w.margins[:] = s.limits.margins[PROPOSED if w.use == FILTER else OWN]
     for side in range(len(b.kinds)):
         if b.kinds[side] == LIMIT:
-            h.margins[side] *= widening
-        elif b.kinds[side] == BAND and h.use == FILTER:
-            h.bounds[side] = FAR
-    h.bounds[: c.outputs] -= np.maximum(-s.health.hidden, 0.0)
-    h.bounds[c.outputs : 2 * c.outputs] -= np.maximum(s.health.hidden, 0.0)
-    h.program.softness[: len(b.row_sides)] = b.softness / h.weights[0]
-    h.program.upper[: len(b.row_sides)] = FAR
+            w.margins[side] *= widening
+        elif b.kinds[side] == BAND and w.use == FILTER:
+            w.bounds[side] = FAR
+    w.bounds[: c.outputs] -= np.maximum(-s.health.hidden, 0.0)
+    w.bounds[c.outputs : 2 * c.outputs] -= np.maximum(s.health.hidden, 0.0)
+    w.program.softness[: len(b.row_sides)] = b.softness / w.excess_weight[0]
+    w.program.upper[: len(b.row_sides)] = FAR
 
 
 def _gain_margin(c: Constants, s: State, plan: Floats, check: int, column: Floats) -> float:
@@ -91,16 +92,16 @@ def _gain_margin(c: Constants, s: State, plan: Floats, check: int, column: Float
 
     An effect counts from the newest input that has shown in this output.
     """
-    h, side, total = s.search, c.barrier.row_sides[check], 0.0
-    corner = ROUNDING * h.margins[side] + 1e-9
+    w, side, total = s.search, c.barrier.row_sides[check], 0.0
+    corner = ROUNDING * w.margins[side] + 1e-9
     for j in range(c.inputs):
         shown, effect = s.estimate.history[c.barrier.shown_rows[side], c.outputs + j], 0.0
         for knot in range(c.planner.knot_count):
-            effect += h.effects[check, knot * c.inputs + j] * (plan[knot * c.inputs + j] - shown)
+            effect += w.effects[check, knot * c.inputs + j] * (plan[knot * c.inputs + j] - shown)
         size = math.sqrt(effect**2 + corner**2)
         total += size - corner
         for knot in range(c.planner.knot_count):
-            column[knot * c.inputs + j] += h.effects[check, knot * c.inputs + j] * effect / size
+            column[knot * c.inputs + j] += w.effects[check, knot * c.inputs + j] * effect / size
     return total
 
 
@@ -115,26 +116,26 @@ def _penalty(c: Constants, s: State, row: int, excess: float, derive: bool) -> f
 
 def along_the_path(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
     """The penalty on  value(k) + (1 − γ)ᵏ slack(0) + margin ≤ bound,  at every checkpoint."""
-    q, h, b = s.search.program, s.search, c.barrier
+    q, w, b = s.search.program, s.search, c.barrier
     kept, column, total = np.zeros(c.planner.steps + 1), np.zeros(len(plan)), 0.0
     kept[0] = 1.0
     for k in range(c.planner.steps):
         kept[k + 1] = kept[k] * (1.0 - plan[-1])
     for side in range(len(b.kinds)):
-        if h.bounds[side] >= FAR:
+        if w.bounds[side] >= FAR:
             continue
         slack = 0.0
         if b.kinds[side] == LIMIT:
-            slack = max(h.bounds[side] - h.margins[side] - _value(c, s, side, c.now), 0.0)
+            slack = max(w.bounds[side] - w.margins[side] - _value(c, s, side, c.now), 0.0)
         for i in range(b.first_checks[side], b.first_checks[side + 1]):
             k, cautious = b.check_steps[i], b.check_cautions[i] > 0.0
-            margin = b.check_shares[i] * h.margins[side]
-            excess = _value(c, s, side, c.now + k) + kept[k] * slack + margin - h.bounds[side]
+            margin = b.check_shares[i] * w.margins[side]
+            excess = _value(c, s, side, c.now + k) + kept[k] * slack + margin - w.bounds[side]
             if curve or (derive and cautious):
                 _gradient(c, s, side, c.now + k, column)
             if cautious:
                 if derive:
-                    h.effects[i] = b.check_cautions[i] * column
+                    w.effects[i] = b.check_cautions[i] * column
                 excess += _gain_margin(c, s, plan, i, column)
             if curve or (derive and cautious):
                 q.columns[:, i] = column
@@ -146,21 +147,21 @@ def along_the_path(c: Constants, s: State, plan: Floats, derive: bool, curve: bo
 
 def at_the_rest(c: Constants, s: State, motion: Floats, derive: bool, curve: bool) -> float:
     """The penalty on the limits of the rest after the plan, whose last change is `motion`."""
-    h, b, end = s.search, c.barrier, c.now + c.planner.steps
+    w, b, end = s.search, c.barrier, c.now + c.planner.steps
     stop, column, total = np.zeros(len(motion)), np.zeros(len(s.plan)), 0.0
     for side in range(len(b.kinds)):
-        if h.bounds[side] >= FAR or b.kinds[side] == INPUT_SUM:
+        if w.bounds[side] >= FAR or b.kinds[side] == INPUT_SUM:
             continue
         if len(b.sums) > 0 and side >= len(b.outputs):
             stop[:] = b.sums[side - len(b.outputs), : c.outputs] @ s.stop
         else:
             stop[:] = b.signs[side] * s.stop[b.outputs[side]]
         row = len(b.check_steps) + side
-        excess = _value(c, s, side, end) + stop @ motion + h.margins[side] - h.bounds[side]
+        excess = _value(c, s, side, end) + stop @ motion + w.margins[side] - w.bounds[side]
         total += _penalty(c, s, row, excess, derive)
         if curve:
             _gradient(c, s, side, end, column)
-            h.program.columns[:, row] = column + stop @ h.motion_slopes
+            w.program.columns[:, row] = column + stop @ w.motion_jacobian
     return total
 
 

@@ -19,17 +19,20 @@ from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.state import State
 
 _MEMORY = 16.0
-"""N: the telling samples that θ remembers."""
-_TELLING = 25.0
-"""n: a sample tells once its signature is five times the noise."""
-_SURPRISE, _WIDEST_ERROR = 3.5, 2.0
+"""N: the informative samples that θ remembers."""
+_INFORMATIVE = 25.0
+"""n: a sample is informative once its signature is five times the noise."""
+_OUTLIER, _WIDEST_ERROR = 3.5, 2.0
 _AFTER_A_LOAD = 12
-"""The samples left out after a surprise that no move explains: the moves then answer a load."""
-_AUDIBLE, _UNPROVOKED = 4.0, 6.0
+"""The samples left out after an innovation that no move explains: the moves then answer a load."""
+_ABOVE_NOISE, _ABOVE_FEEDBACK = 4.0, 6.0
+"""A move counts if its power is so many times the noise, and what feedback has lately answered."""
 _FAR_OUTSIDE = 0.3
 """With an output so far beyond the data, an error is no sign of a change."""
 _CREEP = 1.002
+"""By this factor in a sample, S may rise."""
 _RELEASE = 0.7
+"""Of the tolerance: the flag's hysteresis."""
 
 
 def start(c: Constants, s: State) -> None:
@@ -66,7 +69,7 @@ def watch(c: Constants, s: State) -> bool:
     expected = d.signatures[:, : c.outputs].T.copy()
     for i in range(c.outputs):
         noise, moves = math.sqrt(d.quiet[i]), abs(expected[i]).sum()
-        if abs(e.innovation[i]) > _SURPRISE * noise + _WIDEST_ERROR * moves:
+        if abs(e.innovation[i]) > _OUTLIER * noise + _WIDEST_ERROR * moves:
             d.waiting = c.now + _AFTER_A_LOAD
     d.quiet[:] = np.minimum(_CREEP * d.quiet, abs(e.variance))
     low, high = c.covered[0, : c.outputs].copy(), c.covered[1, : c.outputs].copy()
@@ -93,8 +96,8 @@ def _learn(c: Constants, s: State, i: int, seen: Floats) -> None:
     """
     d, innovation, variance = s.drift, s.estimate.innovation[i], s.drift.quiet[i]
     power = seen @ seen
-    telling = power > _AUDIBLE * variance + _UNPROVOKED * max(d.answered[i], 0.0)
-    if telling and d.waiting == 0:
-        pull = (innovation - d.errors[i] * seen) * seen / (power + _TELLING * variance)
+    informative = power > _ABOVE_NOISE * variance + _ABOVE_FEEDBACK * max(d.answered[i], 0.0)
+    if informative and d.waiting == 0:
+        pull = (innovation - d.errors[i] * seen) * seen / (power + _INFORMATIVE * variance)
         d.errors[i] += np.clip(pull, -1.0, 1.0) / _MEMORY
     d.answered[i] -= (innovation * seen.sum() + d.answered[i]) / _MEMORY

@@ -60,9 +60,9 @@ def advance(c: Constants, s: State, row: int, derive: bool) -> None:
         for block in c.blocks:
             for i in range(len(block.outputs)):
                 output = block.outputs[i]
-                s.search.slopes[row, output] = (
+                s.search.jacobians[row, output] = (
                     s.jacobian[output, : len(block.lags)]
-                    @ s.search.slopes[row - block.lags, block.signals]
+                    @ s.search.jacobians[row - block.lags, block.signals]
                 )
 
 

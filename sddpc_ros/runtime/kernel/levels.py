@@ -12,11 +12,11 @@ from sddpc_ros.runtime.kernel.state import State
 
 def _hold(c: Constants, s: State, j: int, value: float, samples: int) -> float:
     """Solve with input j at this value for so many samples. Return the cost."""
-    h, covered = s.search, 0
+    w, covered = s.search, 0
     for knot in range(c.planner.knot_count):
         i = knot * c.inputs + j
         if covered < samples:
-            h.low[i], h.high[i], covered = value, value, c.planner.knots[i] + 1
+            w.low[i], w.high[i], covered = value, value, c.planner.knots[i] + 1
     planner.confine(c, s, s.plan)
     planner.solve(c, s, planner.cost(c, s, s.plan, derive=True))
     return planner.cost(c, s, s.plan, derive=False)
@@ -24,8 +24,8 @@ def _hold(c: Constants, s: State, j: int, value: float, samples: int) -> float:
 
 def choose(c: Constants, s: State) -> None:
     """Call after the relaxed problem is solved."""
-    h = s.search
-    low, high = h.low.copy(), h.high.copy()
+    w = s.search
+    low, high = w.low.copy(), w.high.copy()
     for j in range(c.inputs):
         if c.levels.counts[j] == 0:
             continue
@@ -40,14 +40,14 @@ def choose(c: Constants, s: State) -> None:
                 level = (level - c.mean[c.outputs + j]) / c.scale[c.outputs + j]
                 below = max(below, level) if level <= s.plan[j] else below
                 above = min(above, level) if level > s.plan[j] else above
-        before, after = h.low.copy(), h.high.copy()
+        before, after = w.low.copy(), w.high.copy()
         best, chosen, least = s.plan.copy(), below, FAR
         for option in range(3):
             value = below if option == 0 else above if option == 1 else chosen
             if abs(value) < FAR and (option < 2 or chosen != above):
-                h.low[:], h.high[:] = before, after
+                w.low[:], w.high[:] = before, after
                 s.plan[:] = best
                 cost = _hold(c, s, j, value, c.levels.dwells[j])
                 if cost < least:
                     best[:], chosen, least = s.plan, value, cost
-    h.low[:], h.high[:] = low, high
+    w.low[:], w.high[:] = low, high

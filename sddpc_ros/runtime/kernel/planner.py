@@ -2,7 +2,8 @@
 
 One step a sample from a warm start is the real-time iteration (Diehl, Bock and Schlöder, 2005).
 The program's rows are the barrier's checkpoints, the terminal rest's limits, each variable's range,
-and each move.
+and each move. A plan holds the inputs at their knots, and then the decay rate γ. `w` is the
+solver's workspace.
 """
 
 import math
@@ -38,11 +39,11 @@ def start(c: Constants, s: State) -> None:
     """Set what never changes: how inputs depend on the knots, and the columns of their bounds."""
     p, q = c.planner, s.search.program
     s.search.curved, s.search.urgent = 0, 0
-    s.search.slopes[:], s.search.effects[:] = 0.0, 0.0
+    s.search.jacobians[:], s.search.effects[:] = 0.0, 0.0
     for k in range(p.steps):
         for j in range(c.inputs):
-            s.search.slopes[c.now + k, c.outputs + j, p.left[k, j]] += 1.0 - p.share[k, j]
-            s.search.slopes[c.now + k, c.outputs + j, p.right[k, j]] += p.share[k, j]
+            s.search.jacobians[c.now + k, c.outputs + j, p.left[k, j]] += 1.0 - p.share[k, j]
+            s.search.jacobians[c.now + k, c.outputs + j, p.right[k, j]] += p.share[k, j]
     q.columns[:] = 0.0
     q.lower[:] = -FAR
     q.softness[:] = quadratic.HARD
@@ -74,23 +75,25 @@ def pose(c: Constants, s: State, use: int) -> None:
     The margins grow with the distance of the recent inputs from the log, in spans of the log.
     The bounds that keep the inputs near the log yield if the last plan could not meet the barrier.
     """
-    p, h = c.planner, s.search
+    p, w = c.planner, s.search
     logged = s.lately.copy()
     _to_the_log(c, s, logged)
     apart = (s.lately - logged) / p.spans
-    h.use, h.low[:], h.high[:], h.reach[:] = use, p.low, p.high, p.reach
-    h.reach[c.inputs :] *= 1.0 - MOVE_RESERVE
-    h.weights[0], h.weights[1] = EXCESS_WEIGHT, 0.0
+    w.use, w.low[:], w.high[:], w.reach[:] = use, p.low, p.high, p.reach
+    w.reach[c.inputs :] *= 1.0 - MOVE_RESERVE
+    w.excess_weight[0], w.proposal_weight[0] = EXCESS_WEIGHT, 0.0
     if use == FILTER:
-        h.weights[1] = p.filter_unit[0] / (1.0 / PROPOSAL_WEIGHT + s.overruled[0] / OVERRULED_MOVE)
-        h.weights[0] += FILTER_EXCESS_WEIGHT * h.weights[1]
-        h.low += p.reserve
-        h.high -= p.reserve
-        h.low[-1] = p.proposal_decay[0]
+        w.proposal_weight[0] = p.filter_unit[0] / (
+            1.0 / PROPOSAL_WEIGHT + s.overruled[0] / OVERRULED_MOVE
+        )
+        w.excess_weight[0] += FILTER_EXCESS_WEIGHT * w.proposal_weight[0]
+        w.low += p.reserve
+        w.high -= p.reserve
+        w.low[-1] = p.proposal_decay[0]
     leeway = p.leeway.copy()
-    if h.urgent == 1:
+    if w.urgent == 1:
         leeway += p.spans
-        h.reach[: c.inputs] = np.minimum(URGENT_MOVES * p.reach[: c.inputs], c.actuators.rate)
+        w.reach[: c.inputs] = np.minimum(URGENT_MOVES * p.reach[: c.inputs], c.actuators.rate)
     barrier.pose(c, s, 1.0 + math.sqrt(apart @ apart))
     old = s.plan.copy()
     for i in range(p.size):
@@ -100,12 +103,12 @@ def pose(c: Constants, s: State, use: int) -> None:
         load = s.estimate.mean[c.filter.loads[j]]
         lowest = min(c.covered[0, c.outputs + j] - max(load, 0.0), s.lately[j])
         highest = max(c.covered[1, c.outputs + j] - min(load, 0.0), s.lately[j])
-        h.low[i] = max(h.low[i], lowest - leeway[j])
-        h.high[i] = min(h.high[i], highest + leeway[j])
+        w.low[i] = max(w.low[i], lowest - leeway[j])
+        w.high[i] = min(w.high[i], highest + leeway[j])
         # An input that is outside already may stay there, so that the bounds never conflict.
         last = s.estimate.history[c.now - 1, c.outputs + j]
         last = min(max(last, c.actuators.low[j]), c.actuators.high[j])
-        h.low[i], h.high[i] = min(h.low[i], last), max(h.high[i], last)
+        w.low[i], w.high[i] = min(w.low[i], last), max(w.high[i], last)
         if s.limits.narrowed == 1:
             _narrow(c, s, i, last)
     confine(c, s, s.plan)
@@ -115,14 +118,14 @@ def pose(c: Constants, s: State, use: int) -> None:
 
 def _narrow(c: Constants, s: State, i: int, last: float) -> None:
     """Bring variable i to its input's tighter range, as soon as the actuator's rate allows."""
-    h, j = s.search, c.planner.owners[i]
+    w, j = s.search, c.planner.owners[i]
     low = (s.limits.inputs[0, j] - c.mean[c.outputs + j]) / c.scale[c.outputs + j]
     high = (s.limits.inputs[1, j] - c.mean[c.outputs + j]) / c.scale[c.outputs + j]
     if last < low or last > high:
-        h.reach[i] = HUGE
+        w.reach[i] = HUGE
     way = c.actuators.rate[j] * (c.planner.knots[i] + 1)
     low, high = min(low, last + way), max(high, last - way)
-    h.low[i], h.high[i] = min(max(h.low[i], low), high), min(max(h.high[i], low), high)
+    w.low[i], w.high[i] = min(max(w.low[i], low), high), min(max(w.high[i], low), high)
 
 
 def _anchor(c: Constants, s: State) -> None:
@@ -146,12 +149,12 @@ def _before(c: Constants, s: State, plan: Floats, i: int) -> float:
 
 def confine(c: Constants, s: State, plan: Floats) -> None:
     """Bring a plan inside the bounds on moves and range."""
-    h = s.search
+    w = s.search
     for i in range(c.planner.size):
         before = _before(c, s, plan, i)
-        value = min(max(plan[i], before - h.reach[i]), before + h.reach[i])
-        plan[i] = min(max(value, h.low[i]), h.high[i])
-    plan[-1] = min(max(plan[-1], h.low[-1]), 1.0)
+        value = min(max(plan[i], before - w.reach[i]), before + w.reach[i])
+        plan[i] = min(max(value, w.low[i]), w.high[i])
+    plan[-1] = min(max(plan[-1], w.low[-1]), 1.0)
 
 
 def cost(c: Constants, s: State, plan: Floats, derive: bool) -> float:
@@ -189,54 +192,54 @@ def _cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> fl
 
 def _input_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
     """Of the moves, the decay rate, and the distance from the proposal."""
-    p, q, h = c.planner, s.search.program, s.search
+    p, q, w = c.planner, s.search.program, s.search
     moves = np.zeros(p.size)
     for i in range(p.size):
         moves[i] = plan[i] - _before(c, s, plan, i)
     pulls = p.move_weights * moves
-    haste, price = plan[-1] - h.low[-1], DECAY_WEIGHT * h.weights[0]
-    apart = plan[: c.inputs] - h.wanted
+    faster, price = plan[-1] - w.low[-1], DECAY_WEIGHT * w.excess_weight[0]
+    apart = plan[: c.inputs] - w.wanted
     if curve:
         q.hessian[:] = p.move_hessian
         q.hessian[-1, -1] = price
         for j in range(c.inputs):
-            q.hessian[j, j] += h.weights[1]
+            q.hessian[j, j] += w.proposal_weight[0]
     if derive:
         q.gradient[:-1] = pulls
         q.gradient[: p.size - c.inputs] -= pulls[c.inputs :]
-        q.gradient[: c.inputs] += h.weights[1] * apart
-        q.gradient[-1] = price * haste
+        q.gradient[: c.inputs] += w.proposal_weight[0] * apart
+        q.gradient[-1] = price * faster
         first = len(c.barrier.row_sides)
         for i in range(p.size + 1):
-            q.lower[first + i], q.upper[first + i] = h.low[i] - plan[i], h.high[i] - plan[i]
+            q.lower[first + i], q.upper[first + i] = w.low[i] - plan[i], w.high[i] - plan[i]
         for i in range(p.size):
-            q.lower[first + p.size + 1 + i] = min(-h.reach[i] - moves[i], 0.0)
-            q.upper[first + p.size + 1 + i] = max(h.reach[i] - moves[i], 0.0)
-    return 0.5 * (pulls @ moves + price * haste**2 + h.weights[1] * (apart @ apart))
+            q.lower[first + p.size + 1 + i] = min(-w.reach[i] - moves[i], 0.0)
+            q.upper[first + p.size + 1 + i] = max(w.reach[i] - moves[i], 0.0)
+    return 0.5 * (pulls @ moves + price * faster**2 + w.proposal_weight[0] * (apart @ apart))
 
 
 def _goal_cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
     """Of the tracking errors, the outputs to minimise, and unlogged combinations of inputs."""
-    p, q, h, total = c.planner, s.search.program, s.search, 0.0
+    p, q, w, total = c.planner, s.search.program, s.search, 0.0
     for output in range(c.outputs):
-        if p.economy[output] != 0.0 and h.use == TRACK:
+        if p.economy[output] != 0.0 and w.use == TRACK:
             total += p.economy[output] * s.path[c.now + 1 :, output].sum()
             if derive:
                 each = np.zeros(p.steps) + p.economy[output]
-                q.gradient += each @ h.slopes[c.now + 1 :, output]
+                q.gradient += each @ w.jacobians[c.now + 1 :, output]
     for i in range(len(c.tracked)):
         output, weight = c.tracked[i], p.tracking[i]
         errors = s.path[c.now + 1 :, output] - s.target[:, i]
         total += 0.5 * weight * (errors @ errors)
         if derive:
-            q.gradient += weight * (errors @ h.slopes[c.now + 1 :, output])
+            q.gradient += weight * (errors @ w.jacobians[c.now + 1 :, output])
         if curve:
             for j in range(p.size):
                 q.hessian[j] += weight * (
-                    h.slopes[c.now + 1 :, output, j] @ h.slopes[c.now + 1 :, output]
+                    w.jacobians[c.now + 1 :, output, j] @ w.jacobians[c.now + 1 :, output]
                 )
     if p.spare:
-        apart = plan - h.anchor
+        apart = plan - w.anchor
         pulls = apart @ p.spare_hessian
         total += 0.5 * (pulls * apart).sum()
         if derive:
@@ -254,32 +257,32 @@ def motion_at(c: Constants, s: State, row: int, motion: Floats) -> None:
 
 
 def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
-    p, q, h = c.planner, s.search.program, s.search
+    p, q, w = c.planner, s.search.program, s.search
     end = c.now + p.steps
     rows = end - p.terminal_lags
     motion = np.zeros(len(rows))
     motion_at(c, s, end, motion)
     error = s.path[end, c.tracked] - s.target[-1]
     counted = np.zeros(len(s.terminal)) + 1.0
-    counted[len(motion) :] = 0.0 if h.use == FILTER else 1.0
+    counted[len(motion) :] = 0.0 if w.use == FILTER else 1.0
     residual = counted * (motion @ s.terminal[: len(motion)] + error @ s.terminal[len(motion) :])
     total = 0.5 * (residual @ residual)
     if curve:
-        h.motion_slopes[:] = (
-            h.slopes[rows, p.terminal_signals] - h.slopes[rows - 1, p.terminal_signals]
+        w.motion_jacobian[:] = (
+            w.jacobians[rows, p.terminal_signals] - w.jacobians[rows - 1, p.terminal_signals]
         )
     if derive:
         pull = s.terminal @ residual
-        q.gradient += pull[: len(motion)] @ h.motion_slopes
-        q.gradient += pull[len(motion) :] @ h.slopes[end, c.tracked]
+        q.gradient += pull[: len(motion)] @ w.motion_jacobian
+        q.gradient += pull[len(motion) :] @ w.jacobians[end, c.tracked]
     if curve:
         for i in range(len(residual)):
-            h.ends[i] = counted[i] * (
-                s.terminal[: len(motion), i] @ h.motion_slopes
-                + s.terminal[len(motion) :, i] @ h.slopes[end, c.tracked]
+            w.ends[i] = counted[i] * (
+                s.terminal[: len(motion), i] @ w.motion_jacobian
+                + s.terminal[len(motion) :, i] @ w.jacobians[end, c.tracked]
             )
         for j in range(p.size):
-            q.hessian[j] += h.ends[:, j] @ h.ends
+            q.hessian[j] += w.ends[:, j] @ w.ends
     return total + barrier.at_the_rest(c, s, motion, derive, curve)
 
 
@@ -288,15 +291,15 @@ def improve(c: Constants, s: State, start: float) -> None:
 
     Only a step that lowers the cost on the nonlinear model is taken. The path is the plan's after.
     """
-    q, h = s.search.program, s.search
+    q, w = s.search.program, s.search
     quadratic.solve(q)
-    s.cost[:], s.binding[0], h.excess[1], h.urgent = start, 0, 0.0, 0
+    s.cost[:], s.binding[0], w.expected_excess[0], w.urgent = start, 0, 0.0, 0
     for i in range(q.used):
         if q.slots[i] < len(c.barrier.row_sides):
             excess, side = q.forces[i] * q.softness[q.slots[i]], c.barrier.row_sides[q.slots[i]]
-            s.binding[0], h.excess[1] = 1, max(h.excess[1], excess)
-            if c.barrier.kinds[side] == LIMIT and excess > ROUNDING * h.margins[side]:
-                h.urgent = 1
+            s.binding[0], w.expected_excess[0] = 1, max(w.expected_excess[0], excess)
+            if c.barrier.kinds[side] == LIMIT and excess > ROUNDING * w.margins[side]:
+                w.urgent = 1
     small = q.step @ q.step < _SMALL_STEP**2
     for attempt in range(_HALVINGS + 1):
         trial = s.plan.copy()
@@ -319,5 +322,5 @@ def solve(c: Constants, s: State, start: float) -> None:
         if iteration > 0:
             start = cost(c, s, s.plan, derive=True)
         improve(c, s, start)
-        if s.search.excess[0] <= s.search.excess[1] + AGREEMENT or not s.cost[1] < start:
+        if s.search.excess[0] <= s.search.expected_excess[0] + AGREEMENT or not s.cost[1] < start:
             return

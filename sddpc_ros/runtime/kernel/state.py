@@ -1,4 +1,4 @@
-"""What a step remembers, and the room it works in. `step.reset` needs none of it to be set."""
+"""What a step remembers, and its workspace. `step.reset` needs none of it to be set."""
 
 from dataclasses import dataclass, fields
 
@@ -174,11 +174,11 @@ class Search:
     """The horizon problem as it is set up for one use, and its derivatives."""
 
     program: Program
-    slopes: Floats
+    jacobians: Floats
     """The derivatives of the path by the variables."""
     ends: Floats
     """Those of the terminal residuals."""
-    motion_slopes: Floats
+    motion_jacobian: Floats
     """Those of the last change of the state."""
     effects: Floats
     """Those of the checkpoints, times their κ."""
@@ -193,10 +193,14 @@ class Search:
     """ū: for each variable, its value in the nearest logged combination of inputs."""
     wanted: Floats
     """The proposal."""
-    weights: Floats
-    """ρ and W."""
+    excess_weight: Floats
+    """ρ"""
+    proposal_weight: Floats
+    """W"""
     excess: Floats
-    """The largest excess over the barrier: of the last plan tried, and as the program expects."""
+    """The largest excess over the barrier, of the last plan that was tried."""
+    expected_excess: Floats
+    """The same, as the quadratic program expects it after its step."""
     use: int = 0
     urgent: int = 0
     """Whether the last plan could not meet the barrier."""
@@ -228,7 +232,7 @@ class State:
     features: Floats
     plan: Floats
     """The last solution. Shifted, it is the warm start, and the fallback plan."""
-    twin_plan: Floats
+    own_plan: Floats
     """In a gate, the plan of the controller whose copy it is."""
     cost: Floats
     """The cost of the plan before and after the last Newton step."""
@@ -309,10 +313,10 @@ def new_state(c: Constants) -> State:
         ),
         search=Search(
             program=_program(variables, rows),
-            slopes=np.zeros((c.now + steps + 1, signals, variables)),
+            jacobians=np.zeros((c.now + steps + 1, signals, variables)),
             ends=np.zeros((ends, variables)),
             effects=np.zeros((len(c.barrier.check_steps), variables)),
-            motion_slopes=np.zeros((len(c.planner.terminal_lags), variables)),
+            motion_jacobian=np.zeros((len(c.planner.terminal_lags), variables)),
             bounds=np.zeros(sides),
             margins=np.zeros(sides),
             low=np.zeros(variables),
@@ -320,8 +324,10 @@ def new_state(c: Constants) -> State:
             reach=np.zeros(variables - 1),
             anchor=np.zeros(variables),
             wanted=np.zeros(inputs),
-            weights=np.zeros(2),
-            excess=np.zeros(2),
+            excess_weight=np.zeros(1),
+            proposal_weight=np.zeros(1),
+            excess=np.zeros(1),
+            expected_excess=np.zeros(1),
         ),
         stop=np.zeros(c.terminal.stop.shape[1:]),
         terminal=np.zeros((ends, ends)),
@@ -332,7 +338,7 @@ def new_state(c: Constants) -> State:
         target=np.zeros((steps, len(c.tracked))),
         features=np.zeros(c.policy.gates.shape[1]),
         plan=np.zeros(variables),
-        twin_plan=np.zeros(variables),
+        own_plan=np.zeros(variables),
         cost=np.zeros(2),
         held=np.zeros(len(c.tracked)),
         heading=np.zeros(len(c.tracked)),

@@ -102,7 +102,7 @@ def _rest(c: Constants, s: State, signals: Floats) -> None:
     dynamics.schedule(c, s)
     s.plan[:-1], s.plan[-1] = signals[c.outputs + c.planner.owners], c.planner.low[-1]
     references.start(c, s)
-    s.twin_plan[:], s.lately[:] = s.plan, signals[c.outputs : c.outputs + c.inputs]
+    s.own_plan[:], s.lately[:] = s.plan, signals[c.outputs : c.outputs + c.inputs]
     s.search.anchor[:], s.search.wanted[:] = s.plan, 0.0
     s.overruled[0], s.stopping, s.binding[0] = 0.0, 0, 0
 
@@ -236,26 +236,26 @@ def _filter(c: Constants, s: State) -> None:
 def _filtered(c: Constants, s: State) -> bool:
     """Leave the port's proposal, or the nearest safe input, in the plan. Return whether it is the
     proposal."""
-    p, h = c.planner, s.search
+    p, w = c.planner, s.search
     proposed = s.port.proposal.copy()
     actuators.confine(c, s, proposed, narrowed=True)
     proposed -= c.mean[c.outputs : c.outputs + c.inputs]
     proposed /= c.scale[c.outputs : c.outputs + c.inputs]
     last = s.estimate.history[c.now - 1, c.outputs : c.outputs + c.inputs].copy()
-    h.wanted[:] = np.clip(proposed, p.low[: c.inputs], p.high[: c.inputs])
-    h.wanted[:] = np.clip(h.wanted, last - p.proposal_moves, last + p.proposal_moves)
+    w.wanted[:] = np.clip(proposed, p.low[: c.inputs], p.high[: c.inputs])
+    w.wanted[:] = np.clip(w.wanted, last - p.proposal_moves, last + p.proposal_moves)
     for j in range(c.inputs):
         if s.limits.inputs[0, j] == s.limits.inputs[1, j]:
-            h.wanted[j] = proposed[j]
+            w.wanted[j] = proposed[j]
     _filter(c, s)
-    changed = abs(s.plan[: c.inputs] - h.wanted).max()
+    changed = abs(s.plan[: c.inputs] - w.wanted).max()
     s.overruled[0] = max(s.overruled[0], changed) if s.binding[0] else FORGETTING * s.overruled[0]
-    return changed < UNCHANGED and abs(h.wanted - proposed).max() < _RECOGNISED and not s.binding[0]
+    return changed < UNCHANGED and abs(w.wanted - proposed).max() < _RECOGNISED and not s.binding[0]
 
 
 def _pause(c: Constants, s: State) -> int:
     _stop(c, s)
-    s.twin_plan[:], s.references.eased, s.references.returned = s.plan, 0, 0
+    s.own_plan[:], s.references.eased, s.references.returned = s.plan, 0, 0
     return _release_plan(c, s, 0)
 
 
@@ -265,7 +265,7 @@ def decide(c: Constants, s: State) -> int:
         return _pause(c, s)
     if s.port.options[CORRECTION] == 1:
         _track(c, s, TRACK)
-        s.twin_plan[:], s.stopping = s.plan, 0
+        s.own_plan[:], s.stopping = s.plan, 0
         return _release_plan(c, s, 0)
     learned = np.zeros(len(s.plan))
     policy.features(c, s, corrected=False)
@@ -303,7 +303,7 @@ def decide_as_gate(c: Constants, s: State) -> int:
     if s.paused == 1:
         return _pause(c, s)
     offered, fallback, stopping = s.port.proposal.copy(), s.plan.copy(), s.stopping
-    s.plan[:] = s.twin_plan
+    s.plan[:] = s.own_plan
     status = decide(c, s)
     apart = abs(s.port.applied - offered) / c.scale[c.outputs : c.outputs + c.inputs]
     if apart.sum() < _RECOGNISED:
