@@ -82,14 +82,12 @@ class Draws:
         Run i has the proposer `PROPOSERS[i % 3]`.
         """
         rng, equilibria = self._rng, self._some(self._equilibria, runs)
-        references = np.array(
-            [self._reference(rest[self._tracked], samples) for rest in equilibria]
-        )
+        references = self._references(equilibria[:, self._tracked], samples)
         sizes = rng.uniform(-2, 2, (runs, 1, len(self._loads))).clip(-1, 1) * self._loads
         loads = (np.arange(samples) >= rng.integers(samples, size=(runs, 1)))[:, :, None] * sizes
         spell = np.arange(samples) // (2 * self._step)
         for run in np.flatnonzero(rng.random(runs) < self._loads.any() / 3):
-            references[run] = self._beyond(equilibria[run, self._tracked])
+            references[run] = self._beyond(equilibria[run, None][:, self._tracked])
             signs = rng.choice([-1.0, 1.0], (spell[-1] + 1, len(self._loads)))
             loads[run] = (spell % 2)[:, None] * signs[spell] * self._loads
         sent = [self._proposals(PROPOSERS[run % 3], samples) for run in range(runs * proposed)]
@@ -110,7 +108,7 @@ class Draws:
         others = self._some(self._levels, 4 * runs).reshape(4, *levels[:, 0].shape)
         farthest = np.abs(others - levels[:, 0]).sum(axis=2).argmax(axis=0)
         levels[:, 1] = others[farthest, np.arange(runs)]
-        levels[:, -1] = [self._beyond(level) for level in levels[:, -1]]
+        levels[:, -1] = self._beyond(levels[:, -1])
         references = np.repeat(levels, hold, axis=1)
         sizes = self._rng.uniform(-1, 1, (runs, HOLDS + 1, len(self._loads))) * self._usual_loads
         sizes[:, 0] = 0.0
@@ -124,24 +122,30 @@ class Draws:
         gains = np.resize([1 / CHANGED_GAIN, CHANGED_GAIN], runs)
         return replace(steps, loads=steps.loads * CHANGED_LOAD / USUAL_LOAD, gains=gains)
 
-    def _beyond(self, level: Floats) -> Floats:
-        """With one tracked output at an end of its range of references."""
-        chosen = np.arange(len(level)) == self._rng.integers(max(len(level), 1))
-        return np.where(chosen, self._range[self._rng.integers(2)], level)
+    def _beyond(self, levels: Floats) -> Floats:
+        """Each row, with one tracked output at an end of its range of references."""
+        runs, count = levels.shape
+        chosen = np.arange(count) == self._rng.integers(max(count, 1), size=(runs, 1))
+        return np.where(chosen, self._range[self._rng.integers(2, size=runs)], levels)
 
-    def _reference(self, value: Floats, rows: int) -> Floats:
-        """Half of the levels are equilibria."""
-        rng, pieces = self._rng, list[Floats]()
-        while sum(len(piece) for piece in pieces) < rows:
-            length = int(self._step * np.exp(rng.uniform(-1.2, 1.6))) + 1
-            aim = self._some(self._levels, 1)[0]
-            if rng.random() < 0.5:
-                aim = rng.uniform(*self._range) if rng.random() < 0.5 else self._beyond(aim)
-            if rng.random() < 0.2:
-                aim = value + 0.2 * (aim - value)
-            pieces.append(np.linspace(value if rng.random() < 0.25 else aim, aim, length))
-            value = aim
-        return np.vstack(pieces)[:rows]
+    def _references(self, starts: Floats, rows: int) -> Floats:
+        """For each start, a chain of steps and ramps. Half of their ends are equilibria."""
+        rng, runs, value = self._rng, len(starts), starts
+        pieces, begin = [], np.zeros((runs, 1))
+        while begin.min() < rows:
+            length = np.floor(self._step * np.exp(rng.uniform(-1.2, 1.6, (runs, 1)))) + 1
+            kind, small, ramp = rng.random((3, runs, 1))
+            aim = self._some(self._levels, runs)
+            anywhere = rng.uniform(*self._range, size=aim.shape)
+            aim = np.where(kind < 0.25, anywhere, np.where(kind < 0.5, self._beyond(aim), aim))
+            aim = np.where(small < 0.2, value + 0.2 * (aim - value), aim)
+            first = np.where(ramp < 0.25, value, aim)
+            pieces.append((begin, first, (aim - first) / length))
+            begin, value = begin + length, aim
+        begins, firsts, rates = (np.stack(each, axis=1) for each in zip(*pieces, strict=True))
+        time = np.arange(rows)[:, None]
+        at = np.arange(runs)[:, None], (begins[:, None, :, 0] <= time).sum(axis=2) - 1
+        return firsts[at] + rates[at] * (time - begins[at] + 1)
 
     def _proposals(self, proposer: str, samples: int) -> Floats:
         rng, low, high = self._rng, self._actuators.low, self._actuators.high

@@ -161,7 +161,8 @@ def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
     for as long as their scores leave hope."""
     yield trial
     for factor in _GENTLER if draft.problem.control.move_weight is None else ():
-        weight = factor * trial.setting.move_weight
+        if (weight := factor * trial.setting.move_weight) > 2 * MOVE_WEIGHTS[-1]:
+            return
         gentler = _trial(
             draft, trial.draft, replace(trial.setting, move_weight=weight), trial.hard, seed
         )
