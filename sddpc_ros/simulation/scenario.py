@@ -136,7 +136,7 @@ class Draws:
             length = np.floor(self._step * np.exp(rng.uniform(-1.2, 1.6, (runs, 1)))) + 1
             kind, small, ramp = rng.random((3, runs, 1))
             aim = self._some(self._levels, runs)
-            anywhere = rng.uniform(*self._range, size=aim.shape)
+            anywhere = rng.uniform(self._range[0], self._range[1], aim.shape)
             aim = np.where(kind < 0.25, anywhere, np.where(kind < 0.5, self._beyond(aim), aim))
             aim = np.where(small < 0.2, value + 0.2 * (aim - value), aim)
             first = np.where(ramp < 0.25, value, aim)

@@ -78,14 +78,23 @@ class Trial:
     def score(self) -> float:
         return float(sum(self.prices.values()))
 
+    def score_with(self, design: Design) -> float:
+        """With the margins that it needed in the end. They cost about as much again in error."""
+        return self.score + 2 * (_margin_price(design) - self.prices["margins"])
+
+
+def _margin_price(design: Design) -> float:
+    left = reach(design)[design.limits.given].clip(0.01)
+    return float(-MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1))
+
 
 def _for_calibration(design: Design) -> Design:
     half = replace(design.plausible, candidates=design.plausible.candidates[::2])
     return replace(design.without_faults(), plausible=half)
 
 
-def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
-    """The best trial, and its last rivals. `drafts` go from the largest model to the smallest.
+def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]]:
+    """The finalists, best first, and their rivals. `drafts` go from the largest model down.
 
     A coarse search on few runs finds each model's move weight. Margins are set by rare overshoots,
     so a survey then picks the hardest of many runs, and a fine search on those follows each other
@@ -140,7 +149,8 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
         finalists.append(around(best, move_weight=min(4 * setting.move_weight, weights[-1])))
     tried.clear()
     hard = _hardest(drafts[best.draft], best, seed)
-    return best_of(finalists), rivals
+    best_of(finalists)
+    return ranked(), rivals
 
 
 def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
@@ -157,9 +167,7 @@ def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
 
 
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
-    """The trial, and then what to try if verification fails it: larger move weights,
-    for as long as their scores leave hope."""
-    yield trial
+    """What to try if verification fails the trial: larger move weights, while they leave hope."""
     for factor in _GENTLER if draft.problem.control.move_weight is None else ():
         if (weight := factor * trial.setting.move_weight) > 2 * MOVE_WEIGHTS[-1]:
             return
@@ -213,7 +221,7 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
         "spending": SPENDING_PRICE * seen.spent[:-1].mean(),
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
         "haste": HASTE_PRICE * np.log(haste),
-        "margins": -MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1),
+        "margins": _margin_price(design),
         "violations": np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean(),
         "refusals": np.log(np.maximum(NEAR_REFUSAL * np.concatenate(refused), 1.0)).sum(),
     }

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.evidence import PolicyFit, Training, Verification
-from sddpc_ros.design.tuning import CLEARANCE, LEAST_REACH, SENSOR_RESERVE
+from sddpc_ros.design.tuning import CLEARANCE, LEAST_REACH, SECOND_TRY, SENSOR_RESERVE
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.identification import held_out
 from sddpc_ros.identification.plausible import contradiction
@@ -40,7 +41,20 @@ from sddpc_ros.training.labels import Labels
 
 SAMPLES = 15_000
 ATTEMPTS = 5
+_FINISHED = 3
+"""The most finalists that get a policy and margins."""
 _SHOWN = 400
+
+
+class _Finished(NamedTuple):
+    trial: calibration.Trial
+    fit: PolicyFit
+    design: Design
+    verdict: Verification
+
+    @property
+    def score(self) -> float:
+        return self.trial.score_with(self.design) if self.verdict.passed else np.inf
 
 
 def train(
@@ -117,23 +131,32 @@ def _from_drafts(
     ]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
-    best, trials = calibration.choose(drafts, seed)
-    identified, model = drafts[best.draft].identified, drafts[best.draft].identified.model
-    samples, attempts = samples or problem.control.samples or SAMPLES, count(1)
-    for trial in calibration.ever_gentler(drafts[best.draft], best, seed):
+    finalists, trials = calibration.choose(drafts, seed)
+    chosen_draft, attempts = drafts[finalists[0].draft], count(1)
+    identified, model = chosen_draft.identified, chosen_draft.identified.model
+    samples = samples or problem.control.samples or SAMPLES
+
+    def finished(trial: calibration.Trial) -> _Finished:
         design, fit = _with_policy(problem, model, trial.design, samples, seed, visited)
         design = calibration.with_margins(problem, model, design, seed)
-        delay, settling = response.step_times(problem, model, design, seed)
-        design = replace(design, response=delay)
-        design, verdict = _verified(problem, identified, design, seed, attempts)
-        if verdict.passed or not sound:
+        design = replace(design, response=response.step_times(problem, model, design, seed)[0])
+        return _Finished(trial, fit, *_verified(problem, identified, design, seed, attempts))
+
+    best = finished(finalists[0])
+    retried = sound and not best.verdict.passed
+    for trial in calibration.ever_gentler(chosen_draft, finalists[0], seed) if retried else ():
+        best = finished(trial)
+        if best.verdict.passed:
             break
+    for trial in finalists[1:_FINISHED]:
+        if best.verdict.passed and trial.score + SECOND_TRY < best.score:
+            progress.note("Its margins came out wide. Trying another setting.")
+            best = min(best, finished(trial), key=lambda each: each.score)
+    trial, fit, design, verdict = best
     with suppress(InfeasibleError):
         design = replace(design, equilibria=feasibility.usable_equilibria(problem, model, design))
     design = response.with_live_margins(problem, model, design, seed)
-    settling = (
-        response.step_times(problem, model, design, seed)[1] if problem.pace < 1 else settling
-    )
+    settling = response.step_times(problem, model, design, seed)[1]
     warnings += choices.notes(problem, model, design, trial, trials)
     chosen = choices.describe(problem, model, design, trial.setting, settling)
     return Stored(
