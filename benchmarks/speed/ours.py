@@ -19,6 +19,7 @@ from sddpc_ros.export import sources
 from sddpc_ros.runtime.controller import Controller
 
 PYTHON, C = "ours, from Python", "ours, in C"
+WITHOUT_POLICY = "ours, without the policy"
 HOSTILE = ": filtering random proposals"
 
 _TIMER = """
@@ -70,7 +71,7 @@ def rows(case: Case) -> list[Row]:
     hostile = loop.run_briefly(case, Step(controller, lambda *_: next(offered)))
     timer = c_timer(controller)
     in_c = _replayed(timer, own, case.reference, False), _replayed(timer, hostile, proposals, True)
-    return [
+    whole = [
         each
         for name, (plain, attacked) in {PYTHON: (own, hostile), C: in_c}.items()
         for each in (
@@ -78,6 +79,19 @@ def rows(case: Case) -> list[Row]:
             loop.row(name + HOSTILE, case, attacked),
         )
     ]
+    return [*whole, _without_policy(case)]
+
+
+def _without_policy(case: Case) -> Row:
+    """A policy of zeros is not evaluated, so the correction starts from the last plan alone."""
+    stored = case.controller.stored
+    assert stored.design is not None
+    policy = stored.design.policy
+    policy = replace(policy, local_models=np.zeros_like(policy.local_models))
+    controller = Controller(replace(stored, design=replace(stored.design, policy=policy)))
+    trace = loop.run(case, Step(controller), brief=True)
+    in_c = _replayed(c_timer(controller), trace, case.reference, False)
+    return loop.row(WITHOUT_POLICY, case, in_c, note="in C")
 
 
 def c_timer(controller: Controller) -> Callable[..., Any]:
