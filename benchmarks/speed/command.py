@@ -1,4 +1,4 @@
-"""`sddpc bench speed`: the step against NMPC solvers, a neural MPC and a safety filter."""
+"""`sddpc bench speed`: the step against NMPC, linear and neural MPC, and a safety filter."""
 
 from dataclasses import asdict
 
