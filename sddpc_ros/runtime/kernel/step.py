@@ -178,29 +178,14 @@ def _read_forecast(c: Constants, s: State) -> bool:
     return good
 
 
-def _solve(c: Constants, s: State, other: Floats, offered: float) -> None:
-    """From the last plan moved on, or from `other` if its cost, `offered`, is less.
-
-    Where a plant saturates, the Jacobian shows no way back from an end of an input's range. So a
-    plan that could not meet the barrier also meets the log's mean inputs as a rival.
-    """
-    if not c.linear and s.search.urgent == 1:
-        mean = np.zeros(len(s.plan))
-        planner.confine(c, s, mean)
-        reached = planner.cost(c, s, mean, derive=False)
-        if reached < offered:
-            other[:], offered = mean, reached
-    start = planner.cost(c, s, s.plan, derive=True)
-    if offered < min(start, FAR):
-        s.plan[:] = other
-        start = planner.cost(c, s, s.plan, derive=True)
+def _solve(c: Constants, s: State, start: float) -> None:
     planner.solve(c, s, start)
     if c.levels.used:
         levels.choose(c, s)
 
 
 def _track(c: Constants, s: State, use: int) -> None:
-    """The policy's plan is the other start."""
+    """Solve from the policy's plan, or from the last one moved on if that costs less."""
     learned = np.zeros(len(s.plan))
     planner.pose(c, s, use)
     offered = FAR
@@ -209,7 +194,11 @@ def _track(c: Constants, s: State, use: int) -> None:
         policy.evaluate(c, s, learned)
         planner.confine(c, s, learned)
         offered = planner.cost(c, s, learned, derive=False)
-    _solve(c, s, learned, offered)
+    start = planner.cost(c, s, s.plan, derive=True)
+    if offered < start:
+        s.plan[:] = learned
+        start = planner.cost(c, s, s.plan, derive=True)
+    _solve(c, s, start)
 
 
 def _stop(c: Constants, s: State) -> None:
@@ -241,8 +230,7 @@ def _stop(c: Constants, s: State) -> None:
 def _filter(c: Constants, s: State) -> None:
     """Solve for the input nearest to `search.wanted` after which the plant can come to rest."""
     planner.pose(c, s, FILTER)
-    unused = np.zeros(len(s.plan))
-    _solve(c, s, unused, FAR)
+    _solve(c, s, planner.cost(c, s, s.plan, derive=True))
 
 
 def _filtered(c: Constants, s: State) -> bool:
