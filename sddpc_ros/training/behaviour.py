@@ -96,10 +96,9 @@ class Behaviour:
         spans = np.ptp(design.covered, axis=0)[tables.tracked(problem)]
         whole = tables.actuators(problem, model)
         ends = np.outer([LEAST_TRAVEL, MOST_TRAVEL], whole.high - whole.low)
+        usual = np.median(np.concatenate([*disturbed.swing]), axis=0)
         allowed = {
-            "swing": np.maximum(
-                MOST_SWING * spans, HIDDEN_SWING * np.median(disturbed.swing, axis=(0, 1))
-            ),
+            "swing": np.maximum(MOST_SWING * spans, HIDDEN_SWING * usual),
             "offset": MOST_OFFSET * spans,
             "travel": np.clip(TRAVEL_FACTOR * design.travel, *ends),
         }
