@@ -1,4 +1,4 @@
-"""When the policy needs the NMPC's help: outside its region, or far from the optimum for long."""
+"""When the policy needs the NMPC's help: for some samples outside its region, or far from optimal."""
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Need:
 
     def after(self, controller: Controller, status: int) -> bool:
         """Whether the NMPC should drive from the next sample on."""
-        self._high = self._high + 1 if residual(controller) > _HIGH else 0
-        needed = self._high >= _STAYS or status & Status.OUTSIDE_DATA.value
+        poor = residual(controller) > _HIGH or status & Status.OUTSIDE_DATA.value
+        self._high = self._high + 1 if poor else 0
+        needed = self._high >= _STAYS
         self._quiet = 0 if needed else self._quiet + 1
         return self._quiet < _QUIET

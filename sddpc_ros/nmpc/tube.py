@@ -33,7 +33,7 @@ _NO_BARRIER = 1 - 1e-4
 
 
 def tightened(c: Constants, loads: Floats) -> Constants:
-    """The constants of the nominal problem, which leaves room for these loads."""
+    """The constants of the nominal problem, which leaves a reserve for these loads."""
     p, whole = c.planner, c.actuators
     reserve = np.maximum(RESERVE * (whole.high - whole.low), loads)
     planner = replace(
@@ -95,14 +95,15 @@ class TubeNmpc(ReferenceNmpc):
     def _solve(self) -> Floats | None:
         c, p = self._constants, self._constants.planner
         known = nlp.known(c, self._state)
-        estimate, _, loads, offsets, *goal = known
+        estimate, _, loads, offsets, *goal, _, effects = known
         inputs = slice(c.outputs, c.outputs + c.inputs)
         past = estimate.copy()
         if self._past is not None:
             past[:, : inputs.stop] = self._past[:, : inputs.stop]
         # From outside the tightened range, a limited rate would leave no solution.
         self._past, last = past, np.clip(past[-2, inputs], *self._range)
-        values = self._nominal.solve([past, last, 0 * loads, 0 * offsets, *goal])
+        shown = past[c.barrier.shown_rows, inputs]
+        values = self._nominal.solve([past, last, 0 * loads, 0 * offsets, *goal, shown, effects])
         if values is None:
             return None
 

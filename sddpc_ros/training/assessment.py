@@ -178,7 +178,8 @@ class ClosedLoop:
 
         (swing, left), (usual_swing, usual_left) = ends(traces), ends(unchanged)
         allowed = SWITCHING_SWING if any(each.levels for each in problem.inputs) else MOST_SWING
-        settles = (swing <= usual_swing.max(axis=0).clip(0, 2 * allowed) + allowed).all()
+        # Half of it, as an oscillation that grows slowly has not reached its size within a hold.
+        settles = (swing <= usual_swing.max(axis=0).clip(0, 2 * allowed) + allowed / 2).all()
         arrives = (left <= usual_left + _ARRIVED).all()
         quantities, (lower, upper) = design.limits.quantities(traces.outputs), design.limits.bounds
         inside = ((lower <= quantities) & (quantities <= upper)).all()

@@ -47,7 +47,8 @@ def test_the_corrected_step_is_as_good_as_ipopt_and_its_own_solver_agrees(name):
         c, s = controller.engine.constants, controller.engine.state
         if nmpc.propose() is None:
             continue
-        assert planner.cost(c, s, nmpc.plan, derive=False) == pytest.approx(nmpc.cost, abs=1e-3)
+        posed = nmpc._state  # Its logged combination of inputs follows its own plan.
+        assert planner.cost(c, posed, nmpc.plan, derive=False) == pytest.approx(nmpc.cost, abs=1e-3)
         stepped = planner.cost(c, s, s.plan, derive=False)
         controller.engine.bind(entries.converge)()
         gaps.append(np.array([stepped, planner.cost(c, s, s.plan, derive=False)]) - nmpc.cost)
