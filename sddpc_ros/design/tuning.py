@@ -161,7 +161,7 @@ DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no range at rest."""
 CAUTIONS = (0.0, 0.15, 0.4)
 """κ, tried in turn. It is chosen where inputs move fast, or must cancel each other."""
-LARGEST_MOVES = (2.0, 0.5, 8.0)
+LARGEST_MOVES = (2.0, 0.5)
 """Tried in turn, as multiples of the log's largest move."""
 LEEWAYS = (1.0, 0.3, 0.1)
 """Tried in turn: by how many spans of the log an input may leave it at once."""

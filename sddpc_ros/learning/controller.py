@@ -53,7 +53,7 @@ class LearningController(Controller):
         applied: Any = None,
         proposal: Any = None,
         pause: bool = False,
-        manual: Mapping[str, float] | None = None,
+        manual: Mapping[str, float | None] | None = None,
     ) -> Result:
         if proposal is not None:
             write(np.zeros(len(self.inputs)), proposal, "proposal", self.inputs)
@@ -67,7 +67,7 @@ class LearningController(Controller):
         d: Any = None,
         applied: Any = None,
         pause: bool = False,
-        manual: Mapping[str, float] | None = None,
+        manual: Mapping[str, float | None] | None = None,
     ) -> Status:
         if self._learner.due and (new := self._learner.think()):
             self._promote(new)

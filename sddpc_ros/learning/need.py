@@ -1,4 +1,4 @@
-"""When the policy needs the NMPC's help: for some samples outside its region, or far from optimal."""
+"""When the policy needs the NMPC's help: outside its region or far from optimal, for a while."""
 
 import numpy as np
 

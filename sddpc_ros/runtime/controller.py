@@ -127,7 +127,7 @@ class Controller:
         applied: Any = None,
         proposal: Any = None,
         pause: bool = False,
-        manual: Mapping[str, float] | None = None,
+        manual: Mapping[str, float | None] | None = None,
     ) -> Result:
         """One sample: measured outputs `y` and references `r` in, inputs out.
 
@@ -141,8 +141,8 @@ class Controller:
         if status == DECLINED:
             if proposal is not None:
                 write(self._port.proposal, proposal, "proposal", self.inputs)
-            self.observe(y, r, d, applied, pause, manual)
-            status = self._decide() if proposal is None else self._decide_on_proposal()
+            status = self.observe(y, r, d, applied, pause, manual).value
+            status |= self._decide() if proposal is None else self._decide_on_proposal()
         return _new(Result, (self._port.applied.copy(), _STATUSES[status]))
 
     def observe(
@@ -152,7 +152,7 @@ class Controller:
         d: Any = None,
         applied: Any = None,
         pause: bool = False,
-        manual: Mapping[str, float] | None = None,
+        manual: Mapping[str, float | None] | None = None,
     ) -> Status:
         """The first half of `step`. Alone, it follows a plant that something else drives."""
         port = self._port
@@ -161,13 +161,17 @@ class Controller:
             port.reference_rows[0] = 0
         else:
             write_reference(port, r, self.tracked)
-        by_hand = settings.manual_inputs(self.inputs, manual, port.applied) if manual else np.nan
+        by_hand: Any = np.nan
+        good = True
+        if manual:
+            held = np.where(self.engine.state.limits.by_hand, port.applied, np.nan)
+            by_hand, good = settings.manual_inputs(self.inputs, manual, held)
         if applied is not None:
             write(port.applied, applied, "applied", self.inputs)
         if d is not None:
             write_disturbances(port, d, self.disturbances)
         port.pause[0], port.manual[:] = bool(pause), by_hand
-        return _STATUSES[self._observe()]
+        return _STATUSES[self._observe() | (0 if good else Status.BAD_MEASUREMENT.value)]
 
     def decide(self, proposal: Any = None, maybe_own: bool = False) -> Result:
         """The second half of `step`. A proposal of NaN stops the plant.

@@ -1,5 +1,6 @@
 """Puts a caller's values into the kernel's port: shapes are checked, and values never are."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ def numbers(values: Any) -> Floats:
     try:
         return np.asarray(values, np.float64)
     except (TypeError, ValueError, OverflowError):
+        if isinstance(values, Mapping):
+            raise ValueError("Give values in the problem's order, not by name.") from None
         items = np.asarray(values, object)
         return np.reshape([_number(item) for item in items.ravel()], items.shape)
 

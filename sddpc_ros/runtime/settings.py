@@ -55,15 +55,21 @@ def tightened(problem: Problem, present: Floats, limits: Mapping[str, Any]) -> F
     return table
 
 
-def manual_inputs(names: tuple[str, ...], manual: Mapping[str, Any], last: Floats) -> Floats:
-    """`Port.manual`. An operator's input whose value is no number stays at its `last`."""
-    values = np.full(len(names), np.nan)
+def manual_inputs(names: tuple[str, ...], manual: Any, held: Floats) -> tuple[Floats, bool]:
+    """`Port.manual`, and whether every value was a number or None, which is automatic.
+
+    Any other value changes nothing: that input stays as `held` has it, which is NaN if automatic.
+    """
+    if not isinstance(manual, Mapping):
+        raise ValueError(f"manual is {manual!r}. Give names and values: {{{names[0]!r}: 1.0}}.")
+    values, good = np.full(len(names), np.nan), True
     for name, given in manual.items():
         j, value = _index(list(names), name, "an input"), numbers(given)
         if value.shape:
             raise ValueError(f"manual: {name} has shape {value.shape}. Give one number.")
-        values[j] = last[j] if np.isnan(value) else value
-    return values
+        wrong = given is not None and np.isnan(value)
+        values[j], good = held[j] if wrong else value, good and not wrong
+    return values, good
 
 
 def checked_pace(pace: Any) -> float:

@@ -142,15 +142,18 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
             [around(best, move_weight=x) for x in halfway if weights[0] <= x <= weights[-1]]
         )
     rivals, setting = ranked(), best.setting
-    slower = DECAY_RATES[min(DECAY_RATES.index(setting.decay) + 1, len(DECAY_RATES) - 1)]
-    warier = CAUTIONS[min(CAUTIONS.index(setting.caution) + 1, len(CAUTIONS) - 1)]
-    finalists = [around(best), around(best, decay=slower), around(best, caution=warier)]
+    finalists = [around(best), around(best, decay=_next(DECAY_RATES, setting.decay))]
+    finalists.append(around(best, caution=_next(CAUTIONS, setting.caution)))
     if fixed is None:
         finalists.append(around(best, move_weight=min(4 * setting.move_weight, weights[-1])))
     tried.clear()
     hard = _hardest(drafts[best.draft], best, seed)
     best_of(finalists)
     return ranked(), rivals
+
+
+def _next(options: tuple[float, ...], value: float) -> float:
+    return options[min(options.index(value) + 1, len(options) - 1)]
 
 
 def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
@@ -167,13 +170,23 @@ def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
 
 
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
-    """What to try if verification fails the trial: larger move weights, while they leave hope."""
-    for factor in _GENTLER if draft.problem.control.move_weight is None else ():
-        if (weight := factor * trial.setting.move_weight) > 2 * MOVE_WEIGHTS[-1]:
-            return
-        gentler = _trial(
-            draft, trial.draft, replace(trial.setting, move_weight=weight), trial.hard, seed
-        )
+    """What to try if verification fails the trial, for as long as the scores leave hope.
+
+    A larger move weight calms the tracking, but not the barrier: that takes the other changes.
+    """
+    first, fixed = trial.setting, draft.problem.control.move_weight is not None
+    weights = [first.move_weight * (1 if fixed else factor) for factor in _GENTLER]
+    second = replace(first, move_weight=weights[0], decay=_next(DECAY_RATES, first.decay))
+    third = replace(
+        second,
+        move_weight=weights[1],
+        largest_move=LARGEST_MOVES[-1],
+        caution=_next(CAUTIONS, first.caution),
+    )
+    for setting in (second, third):
+        if setting == first or (not fixed and setting.move_weight > 2 * MOVE_WEIGHTS[-1]):
+            continue
+        gentler = _trial(draft, trial.draft, setting, trial.hard, seed)
         if gentler.score > trial.score + HOPELESS:
             return
         progress.note("Not verified. Trying gentler moves.")

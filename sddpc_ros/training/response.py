@@ -29,7 +29,8 @@ def step_times(problem: Problem, model: Model, design: Design, seed: int) -> tup
     if not large.any():
         return 0.0, 0
     left = np.median(errors[:rows, large] / errors[0, large], axis=1)
-    settling = np.flatnonzero(left > _SETTLED).max() + 1
+    ripple = left[-rows // 4 :].max() * any(each.levels for each in problem.inputs)
+    settling = np.flatnonzero(left > _SETTLED + ripple).max(initial=0) + 1
     return float((left - left[-rows // 4 :].mean()).clip(0).sum()), int(settling)
 
 

@@ -170,8 +170,13 @@ def _statement(
         return f"Not verified: {plants}, {failed:,} of {trial}, violated a limit."
     if faulty:
         return f"Not verified: {plants}, it keeps the limits, but fails another check."
+    behaviour = "settles without offset, oscillation or chatter"
+    if any(each.levels for each in problem.inputs):
+        behaviour = (
+            "ends in a ripple, as inputs with levels must, whose mean may miss the reference"
+        )
     return (
         f"Verified {plants}, not on the rig itself: no limit was violated in {trial}. With "
         f"{100 * confidence:.6g} % confidence, at most {100 * accuracy:.6g} % of such runs "
-        "violate one. On steps it settles without offset, oscillation or chatter."
+        f"violate one. On steps it {behaviour}."
     )

@@ -67,6 +67,19 @@ def test_control_resumes_far_from_its_reference_without_a_bump(option):
     assert temperature == pytest.approx(60, abs=0.05)
 
 
+def test_a_manual_value_that_is_no_number_changes_nothing_and_is_flagged():
+    controller = sddpc_ros.load(HEATER)
+    controller.reset([50.0], [50.0], [20.0])
+    wrong = controller.step([50], [60], manual={"power": "abc"})
+    assert wrong.u[0] > 55 and wrong.status & Status.BAD_MEASUREMENT
+    assert controller.step([50], [60], manual={"power": 52}).u[0] == 52
+    assert controller.step([50], [60], manual={"power": np.nan}).u[0] == 52
+    assert controller.step([50], [60], manual={"power": None}).u[0] != 52
+    for arguments in ({"y": [50], "manual": [3]}, {"y": {"temperature": 50}}):
+        with pytest.raises(ValueError, match="Give"):
+            controller.step(r=[60], **arguments)
+
+
 def test_a_tighter_limit_is_kept_from_inside_and_regained_from_outside(pendulum):
     controller, run = pendulum
     run(50, -0.2)

@@ -247,6 +247,11 @@ def _table(
             f"{label}: left out {len(broken.lines)} line(s) of broken JSON, first line "
             f"{broken.lines[0] + 1}."
         )
+    if remarks := _drop_remarks(kinds.values()):
+        notes.append(
+            f"{label}: left out the numbers in {len(remarks)} line(s) of chatter, first line "
+            f"{min(remarks) + 1}."
+        )
     holders: dict[_Label, list[_Kind]] = defaultdict(list)
     for kind in (kind for kind in kinds.values() if any(each.key for each in kind.labels)):
         for each in kind.labels:
@@ -288,6 +293,21 @@ def _table(
     first = np.unique(row_of, return_index=True)[1][int(row_of.min() < 0) :] + 1
     decimal = "," if token is _COMMA else "."
     return Table(label, columns, len(first), lines=first, decimal=decimal, notes=notes)
+
+
+def _drop_remarks(kinds: Collection[_Kind]) -> list[int]:
+    """In a rare line that begins in words, as `Limits: max heater=100` does, a usual label is no
+    measurement. Returns those lines."""
+    counts, lines = Counter[_Label](), []
+    for kind in kinds:
+        counts.update(dict.fromkeys(kind.labels, len(kind.lines)))
+    for kind in kinds:
+        first = next((each for each in kind.labels if each.key), None)
+        if first and isinstance(kind.labels[first], str):
+            usual = [each for each in kind.numbered() if counts[each] > 4 * counts[first]]
+            kind.labels = {each: at for each, at in kind.labels.items() if each not in usual}
+            lines += kind.lines * bool(usual)
+    return lines
 
 
 def _rows(
