@@ -35,6 +35,10 @@ ECHO = "header:\n  frame_id: base\nlinear:\n  x: {u}\n  y: 0.0\nangular:\n  x: {
 RECORDS = [{"time": k / 10, "drive": u, "flow": y} for k, (u, y) in enumerate(TRUTH)]
 LABELLED = {
     "chatter": text("t={t} drive={u} flow={y}", "boot v1.2\nport = 3", "wifi lost, retry {k} in 5"),
+    "chatter with a usual label": text("t={t} drive={u} flow={y}", chatter="Limits: max drive=100"),
+    "the same, timed": text(
+        "{date:%H:%M:%S.%f} -> drive={u} flow={y}", chatter="WARN: max flow=95 reached? no"
+    ),
     "another order": text("flow={y};time={t};drive={u}"),
     "no time": text("drive: {u}, flow: {y}", chatter="free heap: 1{k}4"),
     "units": text("Time: {ms} ms | Drive: {u} % | Flow: {y} l/h"),
