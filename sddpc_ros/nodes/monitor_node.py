@@ -82,6 +82,10 @@ class MonitorNode(managed.ManagedNode):
         return f"{state}: {why}" if why else state, {"state": state, **values}
 
     def _refusal(self) -> str:
+        """A simulation that armed before it found a rig shares that rig's `monitor/arm`, and must
+        not tell the caller that the rig is armed."""
+        if self._arming.armed:
+            return self._conflict() if self.settings["simulated"] else ""
         if not self.active or self._filter.unfit:
             return self._filter.unfit or "the monitor is inactive. Activate it."
         if conflict := self._conflict():

@@ -27,9 +27,8 @@ def test_a_simulation_in_the_namespace_of_a_disarmed_rig_never_commands_it(rig):
         # By now it would have armed: its controller has answered its plant many times.
         rig.rest_until(lambda: sum("sim" in x.header.frame_id for x in rig.proposals) > 10)
         rig.rest_until(lambda: probe.said("monitor", ERROR, "more than one publisher"))
-        answer = probe.trigger("monitor/arm")
-        assert not answer.success
-        assert "namespace of its own" in answer.message
+        # Either monitor may answer, and the simulation's may not have found the rig yet.
+        rig.rest_until(lambda: "namespace of its own" in probe.trigger("monitor/arm").message)
         rig.run(3)
     assert not rig.commands
     # Where discovery is slow, the simulation arms before it finds the rig. The bridge refuses it.

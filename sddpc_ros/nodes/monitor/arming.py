@@ -82,7 +82,7 @@ class Arming:
 
     def _on_arm(self, _: Any, response: Any) -> Any:
         self._pause(False)
-        refusal = "" if self.armed else self._refusal()
+        refusal = self._refusal()
         response.success = not refusal
         response.message = f"Not armed: {refusal}" if refusal else "Armed."
         if not (refusal or self.armed):
