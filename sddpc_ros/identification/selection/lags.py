@@ -19,13 +19,13 @@ from sddpc_ros.identification.fit.predictor import (
     each_output,
 )
 from sddpc_ros.identification.fit.priors import Fit, prior
-from sddpc_ros.identification.fit.refine import error_weight, normal_equations
+from sddpc_ros.identification.fit.refine import error_weight, normal_equations, refine
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.selection.purpose import Purpose
 from sddpc_ros.identification.selection.redundancy import redundant
 from sddpc_ros.problem.spec import Problem
 
-_ROUNDS = 3
+_ROUNDS, _REFITS = 3, 8
 _DEAD_TIME_CHARGE = 2
 LONGEST_DEAD_TIME = 36
 _ROWS_PER_TERM = 12
@@ -179,6 +179,14 @@ def candidates(
             firsts = [first for _, first, _ in fit.structure.windows]
 
     ranked.sort(key=lambda entry: entry[0])
+    if purpose.latest_response:
+        later, spent = _postponed(data, ranked[0][1], ranges)
+        if later != ranges:
+            again = candidates(
+                data, outputs, later, replace(purpose, latest_response=False), allowance
+            )
+            return replace(again, work=again.work + work + spent)
+        work += spent
     best = ranked[0][1].structure.order
     fits = [fit for _, fit in ranked if fit.structure.order <= max(best + 1, 1.5 * best)]
     for fit in fits[:]:
@@ -194,6 +202,42 @@ def candidates(
             predictor, other, _ = linear_fit(data, structure, purpose.smoothness)
             fits, work = [*fits, other], work + predictor.work
     return Candidates(tuple(fits), work, ranked[0][0])
+
+
+def _postponed(
+    data: Dataset, fit: Fit, ranges: tuple[LagRange, ...]
+) -> tuple[tuple[LagRange, ...], float]:
+    """The ranges without a response that is earlier than the log shows, and the work spent.
+
+    A log of ramps cannot tell a dead time from a lag, nor date a weak effect, and the criterion
+    then takes no dead time. A controller would count on that early effect, and oscillate. So all
+    windows wait until shortly before the latest start that fits as well.
+    """
+    structure, work = fit.structure, 0.0
+    start = latest = min(first for _, first, _ in structure.windows)
+
+    def error(tried: Structure) -> float:
+        nonlocal fit, work
+        predictor = Predictor(data, tried, fit.whitening, None)
+        fit, run = refine(predictor, replace(fit, structure=tried), predictor.scored, _REFITS)
+        work += predictor.work
+        return np.inf if run is None else bic(run, predictor.scored)
+
+    allowed = error(structure) + _DEAD_TIME_CHARGE * np.log(len(data)) / (2 * len(data))
+    while (later := latest + 1 + latest // 4) <= max(span.latest for span in ranges):
+        windows = tuple(
+            (signal, max(first, min(later, span.latest)), taps)
+            for (signal, first, taps), span in zip(structure.windows, ranges, strict=True)
+        )
+        if error(replace(structure, windows=windows)) > allowed:
+            break
+        latest = later
+    earliest = latest - 1 - (latest + 4) // 5
+    if earliest <= start:
+        return ranges, work
+    return tuple(
+        replace(x, earliest=min(max(earliest, x.earliest), x.latest)) for x in ranges
+    ), work
 
 
 def cascaded(

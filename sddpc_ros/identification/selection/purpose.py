@@ -23,6 +23,8 @@ class Purpose:
     """Score the errors of an observer, not those of a free run."""
     bounded: bool
     """Bound the model at inputs that a controller may try; see `fit/bounds.py`."""
+    latest_response: bool
+    """Where the log leaves a dead time open, take a long one."""
     members: int
     """How many models may be pooled."""
     attempts: int
@@ -46,6 +48,7 @@ SIMULATION = Purpose(
     local_model_price=0.01,
     noise_model=False,
     bounded=False,
+    latest_response=False,
     members=12,
     attempts=5,
     search_rows=20_000,
@@ -61,6 +64,7 @@ CONTROL = Purpose(
     local_model_price=0.005,
     noise_model=True,
     bounded=True,
+    latest_response=True,
     members=1,
     attempts=1,
     search_rows=6000,
