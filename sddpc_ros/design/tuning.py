@@ -40,6 +40,9 @@ SHORTEST_HORIZON, LONGEST_HORIZON = 10, 80
 ITERATIONS, AGREEMENT = 3, 0.02
 """Newton steps are repeated while the nonlinear model exceeds the barrier by so much more than
 its linearisation did."""
+WORTH_THE_POLICY = 0.02
+"""The policy is asked where the last plan may cost this much too much: an error of a twentieth of
+a standard deviation over a short horizon. Nearer than that, the last plan is the better start."""
 
 BAND_WEIGHT, BAND_MARGIN = 10.0, 0.04
 """Of the weight of tracking, and of the band's or the log's width. An output outside its band must

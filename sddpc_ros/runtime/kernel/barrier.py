@@ -87,10 +87,13 @@ def pose(c: Constants, s: State, widening: float) -> None:
     w.program.upper[: len(b.row_sides)] = FAR
 
 
-def _gain_margin(c: Constants, s: State, plan: Floats, check: int, column: Floats) -> float:
-    """κ Σⱼ |effect of input j| at a checkpoint, with the corner rounded. Adds its gradient.
+def _gain_margin(
+    c: Constants, s: State, plan: Floats, check: int, column: Floats, derive: bool
+) -> float:
+    """κ Σⱼ |effect of input j| at a checkpoint, with the corner rounded.
 
-    An effect counts from the newest input that has shown in this output.
+    An effect counts from the newest input that has shown in this output. `derive` adds the gradient
+    to `column`.
     """
     w, side, total = s.search, c.barrier.row_sides[check], 0.0
     corner = ROUNDING * w.margins[side] + 1e-9
@@ -100,8 +103,10 @@ def _gain_margin(c: Constants, s: State, plan: Floats, check: int, column: Float
             effect += w.effects[check, knot * c.inputs + j] * (plan[knot * c.inputs + j] - shown)
         size = math.sqrt(effect**2 + corner**2)
         total += size - corner
-        for knot in range(c.planner.knot_count):
-            column[knot * c.inputs + j] += w.effects[check, knot * c.inputs + j] * effect / size
+        if derive:
+            sign = effect / size
+            for knot in range(c.planner.knot_count):
+                column[knot * c.inputs + j] += w.effects[check, knot * c.inputs + j] * sign
     return total
 
 
@@ -136,7 +141,7 @@ def along_the_path(c: Constants, s: State, plan: Floats, derive: bool, curve: bo
             if cautious:
                 if derive:
                     w.effects[i] = b.check_cautions[i] * column
-                excess += _gain_margin(c, s, plan, i, column)
+                excess += _gain_margin(c, s, plan, i, column, derive)
             if curve or (derive and cautious):
                 q.columns[:, i] = column
             if derive and k > 0:

@@ -24,6 +24,7 @@ from sddpc_ros.design.tuning import (
     PROPOSAL_WEIGHT,
     ROUNDING,
     URGENT_MOVES,
+    WORTH_THE_POLICY,
 )
 from sddpc_ros.runtime.kernel import barrier, quadratic
 from sddpc_ros.runtime.kernel.constants import LIMIT, Constants
@@ -284,6 +285,13 @@ def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
         for j in range(p.size):
             q.hessian[j] += w.ends[:, j] @ w.ends
     return total + barrier.at_the_rest(c, s, motion, derive, curve)
+
+
+def is_outdated(s: State) -> bool:
+    """Whether the plan whose program is set up exceeds the barrier, or could gain much by the
+    Newton decrement ½ gᵀ H⁻¹ g."""
+    scaled = s.search.program.hessian @ s.search.program.gradient
+    return s.search.excess[0] > AGREEMENT or 0.5 * (scaled @ scaled) > WORTH_THE_POLICY
 
 
 def improve(c: Constants, s: State, start: float) -> None:

@@ -46,8 +46,9 @@ def solve(q: Program) -> None:
             entering, force = _most_violated(q, used), 0.0
             if entering < 0:
                 return
-            excess = q.values[entering]
-            side = 1.0 if q.step @ q.columns[:, entering] > q.upper[entering] else -1.0
+            value = q.values[entering]
+            side = 1.0 if value > q.upper[entering] else -1.0
+            excess = max(value - q.upper[entering], q.lower[entering] - value)
         if used == 0:
             q.root[:] = q.hessian
         curvature = _probe(q, entering, side, used, seen, direction)
@@ -74,17 +75,16 @@ def solve(q: Program) -> None:
 
 
 def _most_violated(q: Program, used: int) -> int:
-    """Leaves each bound's violation in `values`."""
-    values = q.step @ q.columns
-    q.values[:] = np.maximum(values - q.upper, q.lower - values)
+    """Leaves the value of each bound's row in `values`. A held one counts as met."""
+    q.values[:] = q.step @ q.columns
     for i in range(used):
-        q.values[q.slots[i]] = 0.0
-    worst = q.values.max()
-    if worst > _TOLERANCE:
-        for i in range(len(q.values)):
-            if q.values[i] == worst:
-                return i
-    return -1
+        q.values[q.slots[i]] = q.upper[q.slots[i]]
+    found, worst = -1, _TOLERANCE
+    for i in range(len(q.values)):
+        excess = max(q.values[i] - q.upper[i], q.lower[i] - q.values[i])
+        if excess > worst:
+            found, worst = i, excess
+    return found
 
 
 def _probe(

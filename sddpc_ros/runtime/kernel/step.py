@@ -185,19 +185,19 @@ def _solve(c: Constants, s: State, start: float) -> None:
 
 
 def _track(c: Constants, s: State, use: int) -> None:
-    """Solve from the policy's plan, or from the last one moved on if that costs less."""
-    learned = np.zeros(len(s.plan))
+    """Solve from the last plan moved on, or from the policy's if that is needed and costs less."""
     planner.pose(c, s, use)
-    offered = FAR
-    if c.policy.fitted[0] > 0.0:
+    start = planner.cost(c, s, s.plan, derive=True)
+    if c.policy.fitted[0] > 0.0 and planner.is_outdated(s):
+        learned, path, excess = np.zeros(len(s.plan)), s.path.copy(), s.search.excess[0]
         policy.features(c, s, corrected=True)
         policy.evaluate(c, s, learned)
         planner.confine(c, s, learned)
-        offered = planner.cost(c, s, learned, derive=False)
-    start = planner.cost(c, s, s.plan, derive=True)
-    if offered < start:
-        s.plan[:] = learned
-        start = planner.cost(c, s, s.plan, derive=True)
+        if planner.cost(c, s, learned, derive=False) < start:
+            s.plan[:] = learned
+            start = planner.cost(c, s, s.plan, derive=True)
+        else:
+            s.path[:], s.search.excess[0] = path, excess
     _solve(c, s, start)
 
 
