@@ -38,14 +38,14 @@ class Set:
 
 OURS, PEERS = ("refined", "streaming"), ("sysidentpy", "jax-sysid")
 SETS = {
-    "cascaded_tanks": Set(1, 50, 0.33),
-    "ced_high": Set(1, 10, 0.115),
+    "cascaded_tanks": Set(1, 50, 0.30),
+    "ced_high": Set(1, 10, 0.089),
     "hair_dryer": Set(1, 20, 0.125),
     "glass_furnace": Set(3, 20, 0.73),
-    "emps": Set(1, 20, 20, unit=1000),
+    "emps": Set(1, 20, 5, unit=1000),
     "engine": Set(5, 50, 0.18, scored=4),
     "silverbox": Set(1, 50, 0.32, unit=1000, feedthrough=True),
-    "wiener_hammerstein": Set(1, 50, 1.1, unit=1000),
+    "wiener_hammerstein": Set(1, 50, 0.35, unit=1000),
 }
 
 

@@ -2,7 +2,7 @@
 
 1. `selection/lags`: dead times and lags, from linear fits.
 2. `selection/halving`: the blocks and their numbers of local models, by cross-validation.
-3. `selection/ensemble`: the best fits, refined on all rows.
+3. `selection/ensemble`: the best fits, refined on all rows; or `selection/friction`.
 4. `folds`: the same model without each fold, for errors on data that it has not seen.
 5. `diagnostics/assessment`: the evidence for the verdict.
 """
@@ -20,6 +20,7 @@ from sddpc_ros.identification.folds import STORED_ROWS, folds_of, refit_on_folds
 from sddpc_ros.identification.plausible import contradiction
 from sddpc_ros.identification.selection.dense import dense_if_better
 from sddpc_ros.identification.selection.ensemble import ensemble, shortlist
+from sddpc_ros.identification.selection.friction import Mass, mass_if_better
 from sddpc_ros.identification.selection.halving import Outcome, Search, layouts, leaders
 from sddpc_ros.identification.selection.lags import lag_ranges
 from sddpc_ros.identification.selection.purpose import CONTROL, SIMULATION, Purpose
@@ -57,7 +58,7 @@ def candidates_for_control(
     A smaller model is less exact, but extrapolates more safely. Closed-loop runs choose.
 
     Under feedback, an input's changes give away the output, so two of its lags can stand for the
-    controller that ran. If the log rules out all models, those with one lag of each input are tried.
+    controller that ran. If the log rules out all models, one lag of each input is tried.
     """
     found = _candidates(problem, recordings, seed)
     if not problem.model.input_lags and all(contradiction(problem, each) for each in found):
@@ -141,8 +142,28 @@ class _Identification:
         members = _side_by_side([[fit.block for fit in each] for each in fits])
         stored, leading = self._data.thinned(STORED_ROWS), [each[0] for each in fits]
         folds = refit_on_folds(stored, leading, outcome.memory, 0.05 * budget)
-        ensembles = None if self._purpose.members == 1 else _fold_ensembles(outcome, self._purpose)
-        return self._assessed(members, folds, ensembles)
+        if self._purpose.members == 1:
+            return self._assessed(members, folds)
+        ensembles, masses = _fold_ensembles(outcome, self._purpose), self._masses(outcome)
+
+        def with_masses(blocks: Blocks, fold: int | None = None) -> Blocks:
+            return tuple(
+                own if mass is None else mass.block if fold is None else mass.folds[fold]
+                for own, mass in zip(blocks, masses, strict=True)
+            )
+
+        count = 1 if all(masses) else None
+        return self._assessed(
+            [with_masses(each) for each in members[:count]],
+            [with_masses(each, fold) for fold, each in enumerate(folds)],
+            [[with_masses(x, fold) for x in each[:count]] for fold, each in enumerate(ensembles)],
+        )
+
+    def _masses(self, outcome: Outcome) -> list[Mass | None]:
+        """For each block. None where the user has chosen the lags or the size."""
+        options, rows = self._problem.model, self._data.thinned(self._purpose.search_rows)
+        fixed = options.local_models or options.output_lags or options.input_lags
+        return [None if fixed else mass_if_better(rows, self._data, x[0]) for x in outcome.layout]
 
     def _assessed(
         self,

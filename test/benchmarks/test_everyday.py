@@ -80,7 +80,7 @@ def test_a_pi_answers_a_set_point_step_as_its_equation_says(everyday):
         assert applied == pytest.approx(7 + 2 * (0.4 + sample * 0.5 / 5))
 
 
-@pytest.mark.parametrize("name", [*RIGS, "antenna", "kiln", "blender", "evaporator"])
+@pytest.mark.parametrize("name", [*RIGS, "antenna", "kiln", "blender", "mixer", "evaporator"])
 def test_a_baseline_keeps_the_limits(everyday, name):
     rig = everyday.rigs.rig_named(name)
     assert {test.kind for test in rig.tests.values()} == {"work", "limit", "changed"}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -111,9 +111,11 @@ class Blender(Plant):
         return [self._sugar, self._level]
 
 
-def _ratio(memory: SimpleNamespace, y: Floats, r: Floats, trim: float = 0.0) -> list[float]:
+def _ratio(
+    memory: SimpleNamespace, y: Floats, r: Floats, trim: float = 0.0, level: float = 50.0
+) -> list[float]:
     error = min(r[0], 23.5) - y[0]
-    total, share = np.clip(40 + 0.8 * (50 - y[1]), 20, 52), 0.5 + 0.08 * error + memory.sum
+    total, share = np.clip(40 + 0.8 * (level - y[1]), 20, 52), 0.5 + 0.08 * error + memory.sum
     memory.sum += 0.004 * error * (0 < share < 1)
     return [total * np.clip(share, 0, 1), total * (1 - np.clip(share, 0, 1)), trim]
 
@@ -170,7 +172,7 @@ def _rig(
     return Rig(covers, settings, plant, lambda: Law(law), operation, scenarios)
 
 
-KEYED = (
+_RIGS = (
     _rig(
         "wrap, friction, a limit on speed",
         {
@@ -237,3 +239,17 @@ KEYED = (
         ([64, 57, 62, 55], 300, [75, 60], {"feed": -1.5}),
     ),
 )
+
+
+def _with_level_moves(blender: Rig) -> Rig:
+    """In the blender's own log the total flow only follows the level, so its effect is unknown."""
+
+    def operation(rng: np.random.Generator) -> tuple[Law, Floats]:
+        by_hand = iter(schedule(rng.uniform([0, 35], [4, 65], (15, 2)), 3000, rng))
+        law = Law(lambda memory, y, r: _ratio(memory, y, r, *next(by_hand)))
+        return law, schedule(rng.uniform(8, 23, (20, 1)), 3000, rng)
+
+    return replace(blender, settings=blender.settings | {"name": "mixer"}, operation=operation)
+
+
+KEYED = (*_RIGS, _with_level_moves(_RIGS[2]))

@@ -291,7 +291,7 @@ def is_outdated(s: State) -> bool:
     """Whether the plan whose program is set up exceeds the barrier, or could gain much by the
     Newton decrement ½ gᵀ H⁻¹ g."""
     scaled = s.search.program.hessian @ s.search.program.gradient
-    return s.search.excess[0] > AGREEMENT or 0.5 * (scaled @ scaled) > WORTH_THE_POLICY
+    return s.search.excess[0] > AGREEMENT or 0.5 * (scaled**2).sum() > WORTH_THE_POLICY
 
 
 def improve(c: Constants, s: State, start: float) -> None:
