@@ -34,7 +34,7 @@ SCENARIOS = {
     "light": {"mass_factor": 0.9},
 }
 ROWS = (
-    Column("past_nominal", "Runs past a limit, nominal", most=0),
+    Column("past_nominal", "Runs that violate a limit, nominal", most=0),
     Column("past_load", "The same, 5 N load", most=0),
     Column("past_heavy", "The same, masses +10 %", most=0),
     Column("past_light", "The same, masses −10 %", most=0),

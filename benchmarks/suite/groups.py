@@ -67,7 +67,7 @@ def _nmpc(trial: Trial) -> tuple[float, ...]:
 GROUPS = {
     "limits": Group(
         (
-            Column("past", "Samples past a limit", most=0),
+            Column("past", "Samples that violate a limit", most=0),
             Column("past_load", "Load at the limit", most=0),
         ),
         lambda t: [

@@ -52,7 +52,7 @@ class Mass(NamedTuple):
 
 
 def mass_if_better(data: Dataset, whole: Dataset, choice: Choice) -> Mass | None:
-    """If the output may integrate, and a mass predicts a fold of the search's `data` about as well."""
+    """If the output may integrate, and a mass predicts a fold of `data` about as well."""
     rival = choice.fits[_FOLD]
     radius = choice.entry.fits(1)[_FOLD].radius
     if len(rival.structure.outputs) > 1 or radius < _SLOW:
