@@ -43,6 +43,9 @@ its linearisation did."""
 WORTH_THE_POLICY = 0.02
 """The policy is asked where the last plan may cost this much too much: an error of a twentieth of
 a standard deviation over a short horizon. Nearer than that, the last plan is the better start."""
+STUCK_ERROR, STUCK_SHARE = 0.02, 0.25
+"""A plan is taken for a local minimum if it ends with this error, and this share of the present
+squared error, while a Newton step gains less than that share of its cost."""
 
 BAND_WEIGHT, BAND_MARGIN = 10.0, 0.04
 """Of the weight of tracking, and of the band's or the log's width. An output outside its band must

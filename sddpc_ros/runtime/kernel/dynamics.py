@@ -44,7 +44,7 @@ def predict(c: Constants, s: State, row: int, derive: bool) -> None:
                 weighted = validity * local
                 value = share * weighted[: len(block.rows[0])].sum()
                 if derive:
-                    pull = weighted - value * validity
+                    pull = (weighted - value * validity) * (1 - s.search.frozen)
                     s.jacobian[output, : len(regressor)] = share * (
                         validity[: len(block.rows[0])] @ block.rows[i + 1]
                         + pull[: len(block.rows[0])] @ block.rows[0]

@@ -23,6 +23,8 @@ from sddpc_ros.design.tuning import (
     PREFERENCE,
     PROPOSAL_WEIGHT,
     ROUNDING,
+    STUCK_ERROR,
+    STUCK_SHARE,
     URGENT_MOVES,
     WORTH_THE_POLICY,
 )
@@ -39,7 +41,7 @@ _SMALL_STEP = 1e-3
 def start(c: Constants, s: State) -> None:
     """Set what never changes: how inputs depend on the knots, and the columns of their bounds."""
     p, q = c.planner, s.search.program
-    s.search.curved, s.search.urgent = 0, 0
+    s.search.curved, s.search.urgent, s.search.frozen = 0, 0, 0
     s.search.jacobians[:], s.search.effects[:] = 0.0, 0.0
     for k in range(p.steps):
         for j in range(c.inputs):
@@ -314,6 +316,7 @@ def improve(c: Constants, s: State, start: float) -> None:
         if attempt < _HALVINGS:
             trial += q.step
             confine(c, s, trial)
+        w.cuts = attempt
         if small:
             s.plan[:] = trial
             return
@@ -332,3 +335,21 @@ def solve(c: Constants, s: State, start: float) -> None:
         improve(c, s, start)
         if s.search.excess[0] <= s.search.expected_excess[0] + AGREEMENT or not s.cost[1] < start:
             return
+
+
+def leave_local_minimum(c: Constants, s: State) -> None:
+    """Call after `solve`. Within its dry friction a model has no gain, so Newton steps stall. Its
+    local models still have theirs, so solve again without the derivatives of the gates.
+
+    A plan has stalled if it ends far from its targets, gained little, and no bound explains that.
+    """
+    w, first, last = s.search, 0.0, 0.0
+    for i in range(len(c.tracked)):
+        first += c.planner.tracking[i] * (s.path[c.now, c.tracked[i]] - s.target[-1, i]) ** 2
+        last += c.planner.tracking[i] * (s.path[-1, c.tracked[i]] - s.target[-1, i]) ** 2
+    stalled = s.cost[0] - s.cost[1] < STUCK_SHARE * s.cost[0]
+    far = last > STUCK_SHARE * first + STUCK_ERROR**2
+    if far and stalled and (w.program.used == 0 or w.cuts > 1):
+        w.frozen = 1
+        solve(c, s, cost(c, s, s.plan, derive=True))
+        w.frozen = 0

@@ -204,6 +204,10 @@ class Search:
     use: int = 0
     urgent: int = 0
     """Whether the last plan could not meet the barrier."""
+    cuts: int = 0
+    """How often the line search shortened the last step."""
+    frozen: int = 0
+    """1 while the Jacobians leave out the derivatives of the gates."""
     curved: int = 0
     """Whether the Hessian of tracking is factorised, which a linear model needs only once."""
 

@@ -180,6 +180,8 @@ def _read_forecast(c: Constants, s: State) -> bool:
 
 def _solve(c: Constants, s: State, start: float) -> None:
     planner.solve(c, s, start)
+    if not c.linear and s.search.use != FILTER:
+        planner.leave_local_minimum(c, s)
     if c.levels.used:
         levels.choose(c, s)
 
