@@ -113,7 +113,7 @@ setup(
         "dask": ["dask[distributed]"],
         "bench": ["psutil", "scikit-learn"],
         "bench-plants": ["gymnasium[mujoco]", "pcgym"],
-        "bench-peers": ["cbfpy[elastiqp]", "daqp>=0.11", "do-mpc>=5.1", "torch"],
+        "bench-peers": ["cbfpy[elastiqp]", "daqp>=0.11", "do-mpc>=5.1", "gekko", "torch"],
         "bench-identification": ["jax-sysid", "sysidentpy"],
         "test": [
             "hypothesis",
