@@ -30,6 +30,7 @@ class Noise:
     """For each load and then each offset: the variance of the step that it is taken to have made,
     for each unit by which a squared, normalised innovation exceeds the threshold."""
     largest_jump: Floats
+    """The bound on that variance. It is 0 for the offset of an unstable output."""
     unusual: Floats
     """For each output, the innovation to which that of a lone sample is cut back."""
     outlier: Floats
