@@ -56,8 +56,8 @@ TREND_SAMPLES = 3
 """So many changes of a reference must agree before it is taken to go on."""
 EASING = 2
 """In horizons, over which the targets return from where a pause or an operator left the plant."""
-STARTING_SAMPLES = 6
-"""An unstable plant never starts quite at rest. It is held until the estimator has seen it move."""
+STARTING_SAMPLES = 12.0
+"""An unstable plant never starts quite at rest. Its targets wait for the estimator to see how."""
 
 # The predictive safety filter
 PROPOSAL_WEIGHT = 2e3

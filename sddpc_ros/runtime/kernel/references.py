@@ -36,7 +36,7 @@ def read(c: Constants, s: State) -> bool:
 
     After the last row, a preview holds, and a single row goes on at its trend. A pace below 1 lets
     the targets follow through a first-order lag: the reference trajectory of Richalet (1978).
-    An unstable output first stays where it started.
+    After a reset, the targets of an unstable output set off gently.
     """
     r, rows, good = s.references, s.port.reference_rows[0], True
     pace = c.planner.pace[0] * s.port.pace[0] + 1e-9
@@ -63,11 +63,11 @@ def read(c: Constants, s: State) -> bool:
             inside = min(max(value, s.limits.targets[0, i]), s.limits.targets[1, i])
             paced = inside + (paced - inside) * (lag / (1.0 + lag)) if lag > 0.0 else inside
             s.target[k, i] = paced
-        if (
-            s.health.age <= STARTING_SAMPLES
-            and c.filter.noise.largest_jump[c.inputs + output] == 0.0
-        ):
-            s.target[:, i] = min(max(r.paced[i], s.limits.targets[0, i]), s.limits.targets[1, i])
+        if s.health.age < STARTING_SAMPLES and c.filter.noise.largest_jump[c.inputs + output] == 0:
+            began = nearest_turn(c, output, r.paced[i], s.estimate.mean[output])
+            began = min(max(began, s.limits.targets[0, i]), s.limits.targets[1, i])
+            share = (s.health.age / STARTING_SAMPLES) ** 2
+            s.target[:, i] = began + share * (s.target[:, i] - began)
         r.paced[i] = s.target[0, i]
     if r.eased < EASING * c.planner.steps:
         _ease(c, s)
