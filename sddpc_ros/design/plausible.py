@@ -53,6 +53,8 @@ class Plausible:
     """For each output, g in: variance of the residual ∝ 1 + g × activity."""
     changes: Floats
     """At each of those samples, the steps of the measured disturbances."""
+    hysteresis: Floats | None = None
+    """Rows: the backlash and the slip jump that the log shows in each actuator."""
 
 
 def resonance(periods: Floats) -> Floats:

@@ -141,6 +141,10 @@ SENSOR_RESERVE = 1.5
 RULED_OUT = 0.06
 """The rise of the log variance of held-out innovations that rules a plant out: a likelihood ratio
 of three standard deviations, if a log holds some 150 independent windows."""
+EVIDENT_HYSTERESIS = 0.02
+"""The fall of that log variance from which a backlash or a stiction is taken to exist."""
+HYSTERESIS_CHANGE = 0.3
+"""Relative, either way. Friction changes with temperature and wear."""
 MOST_RESIDUALS = 2.0
 """Of the model's own. Whitening forgives any slow error, but a plant that needs far larger
 disturbances to explain the log is a poor fit, not a rival."""

@@ -29,18 +29,29 @@ def refit_on_folds(
 
 
 def folds_of(
-    data: Dataset, model: Model, blocks: Sequence[tuple[Block, ...]], input_count: int
+    data: Dataset,
+    acting: Dataset,
+    model: Model,
+    blocks: Sequence[tuple[Block, ...]],
+    input_count: int,
 ) -> tuple[Fold, ...]:
-    """Each held-out stretch begins with the rows that its first prediction looks back on."""
+    """Each held-out stretch begins with the rows that its first prediction looks back on.
+
+    `acting` is `data` with the actuators' positions in place of their commands.
+    """
     edges = [data.output_count, data.output_count + input_count]
     whole = Recording(*np.split(data.signals * model.scale + model.mean, edges, axis=1))
-    return tuple(
-        Fold(
-            replace(model, blocks=own),
-            tuple(
-                whole[rows.start - min(model.depth, data.age[rows.start]) : rows.stop]
-                for rows in data.stretches(fold)
-            ),
+    differs = not np.array_equal(acting.signals, data.signals)
+
+    def fold(number: int) -> Fold:
+        stretches = [
+            slice(rows.start - min(model.depth, data.age[rows.start]), rows.stop)
+            for rows in data.stretches(number)
+        ]
+        return Fold(
+            replace(model, blocks=blocks[number]),
+            tuple(whole[rows] for rows in stretches),
+            tuple(acting.signals[rows, slice(*edges)] for rows in stretches if differs),
         )
-        for fold, own in enumerate(blocks)
-    )
+
+    return tuple(map(fold, range(len(blocks))))

@@ -1,7 +1,8 @@
 """The data that no model of a fold was fitted to, in standard units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,6 +21,17 @@ class Stretch:
 
     model: Model
     signals: Floats
+    positions: Floats | None = None
+    """The inputs behind the actuators' hysteresis, if any is known."""
+
+    @property
+    def acting(self) -> "Stretch":
+        """With those in place of the commands."""
+        if self.positions is None:
+            return self
+        signals, first = self.signals.copy(), self.model.output_count
+        signals[:, first : first + self.positions.shape[1]] = self.positions
+        return replace(self, signals=signals, positions=None)
 
     @property
     def windows(self) -> Floats:
@@ -50,8 +62,8 @@ def regressor_activity(stretch: Stretch) -> Floats:
 
 def _stretches(folds: Sequence[Fold]) -> list[Stretch]:
     return [
-        Stretch(fold.model, fold.model.standardise(recording.signals))
+        Stretch(fold.model, fold.model.standardise(recording.signals), positions)
         for fold in folds
-        for recording in fold.held_out
+        for recording, positions in zip_longest(fold.held_out, fold.positions)
         if len(recording) >= fold.model.depth + _SHORTEST
     ]

@@ -12,7 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sddpc_ros.arrays import Floats
 from sddpc_ros.errors import InputError
+from sddpc_ros.identification import hysteresis
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.diagnostics.assessment import assess, best_warm_up
 from sddpc_ros.identification.fit import effort
@@ -55,7 +57,8 @@ def candidates_for_control(
 ) -> list[Identified]:
     """The model that predicts best, then those with a third of its local models, and with one.
 
-    A smaller model is less exact, but extrapolates more safely. Closed-loop runs choose.
+    A smaller model is less exact, but extrapolates more safely. Closed-loop runs choose. All are
+    fitted behind the actuators' hysteresis.
 
     Under feedback, an input's changes give away the output, so two of its lags can stand for the
     controller that ran. If the log rules out all models, one lag of each input is tried.
@@ -69,7 +72,7 @@ def candidates_for_control(
 
 
 def _candidates(problem: Problem, recordings: Sequence[Recording], seed: int) -> list[Identified]:
-    job = _Identification(problem, recordings, CONTROL, seed)
+    job = _Identification(problem, recordings, CONTROL, seed, behind_hysteresis=True)
     found = [job.best()]
     if not problem.model.local_models and problem.model.learner != "streaming":
         largest = max(len(block.stf) for block in found[0].model.blocks)
@@ -83,13 +86,23 @@ class _Identification:
     """One search over structures, from which several models can be finished."""
 
     def __init__(
-        self, problem: Problem, recordings: Sequence[Recording], purpose: Purpose, seed: int
+        self,
+        problem: Problem,
+        recordings: Sequence[Recording],
+        purpose: Purpose,
+        seed: int,
+        behind_hysteresis: bool = False,
     ) -> None:
         self._problem, self._seed, options = problem, seed, problem.model
         self._usable = _usable(problem, recordings)
         self._signals = np.vstack([recording.signals for recording in self._usable])
         self._units = self._signals.mean(axis=0), spread(self._signals)
-        self._clean = Dataset.of(self._usable, *self._units)
+        self._clean = self._logged = Dataset.of(self._usable, *self._units)
+        self._hysteresis: Floats | None = None
+        if behind_hysteresis:
+            widths = hysteresis.widths_of(self._logged.thinned(STORED_ROWS), len(problem.inputs))
+            self._clean = hysteresis.acting(self._logged, widths)
+            self._hysteresis = widths if widths.any() else None
         self._purpose = (
             replace(purpose, orders=(options.output_lags,)) if options.output_lags else purpose
         )
@@ -191,8 +204,9 @@ class _Identification:
             trials_one_step=self._outcome.memory is None,
         )
         peers = tuple(replace(model, blocks=blocks) for blocks in members[1:])
-        held_out = folds_of(stored, model, folds, len(self._problem.inputs))
-        return Identified(model, held_out, evidence, peers)
+        logged = self._logged.thinned(STORED_ROWS)
+        held_out = folds_of(logged, stored, model, folds, len(self._problem.inputs))
+        return Identified(model, held_out, evidence, peers, hysteresis=self._hysteresis)
 
 
 def _usable(problem: Problem, recordings: Sequence[Recording]) -> list[Recording]:

@@ -66,7 +66,8 @@ def misfit(data: Sequence[Stretch]) -> float:
 
 def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -> Plausible:
     """`data` are the folds' stretches, and `ranges` the widths of the inputs' ranges."""
-    model, recent, fitted = identified.model, newest(identified) or data, misfit(data)
+    data, recent = ([each.acting for each in some] for some in (data, newest(identified) or data))
+    model, fitted = identified.model, misfit(data)
     outputs, inputs = model.output_count, len(ranges)
     allowed, sizes = misfit(recent) + RULED_OUT, _residual_sizes(recent)
 
@@ -134,6 +135,7 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         activity=activity,
         growth=_growth(residuals[0], activity),
         changes=np.vstack([(x[:, -1] - x[:, -2])[:, outputs + inputs :] for x in windows]),
+        hysteresis=identified.hysteresis,
     )
 
 
@@ -148,7 +150,7 @@ def _fitting(models: Sequence[Model], data: Sequence[Stretch]) -> list[Model]:
 
 def contradiction(problem: Problem, identified: Identified) -> str | None:
     """In words, how the newest held-out data rule the model out, if they do."""
-    if not (held_out := newest(identified)):
+    if not (held_out := [each.acting for each in newest(identified)]):
         return None
     data = [replace(each, model=identified.model) for each in held_out]
     rivals, dead = [], dead_times(identified.model, len(problem.inputs))

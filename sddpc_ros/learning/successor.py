@@ -69,7 +69,9 @@ def _identified(parent: Stored, candidate: Candidate, region: Floats) -> Identif
     if fresh := tuple(each[-_FOLD_ROWS:] for each in longest if len(each) > model.depth):
         added.append(Fold(model, fresh))
     folds = (*old.folds[:FOLDS], *added[-_ADDED_FOLDS:])
-    return replace(old, folds=folds) if model is old.model else Identified(model, folds)
+    if model is old.model:
+        return replace(old, folds=folds)
+    return Identified(model, folds, hysteresis=old.hysteresis)
 
 
 def _solutions(parent: Stored, model: Model, design: Design, episodes: Sequence[Episode]) -> Labels:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from sddpc_ros.arrays import Floats
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.evidence import Evidence
 from sddpc_ros.model.narx import Model
@@ -14,6 +15,8 @@ class Fold:
 
     model: Model
     held_out: tuple[Recording, ...]
+    positions: tuple[Floats, ...] = ()
+    """For each recording, its inputs behind `Identified.hysteresis`, in standard units."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Identified:
     """The rest of the ensemble. A prediction pools them; a controller does not."""
     rivals: tuple[Model, ...] = ()
     """Fits of other structures and from other starts. Training simulates them as plants."""
+    hysteresis: Floats | None = None
+    """Rows: each actuator's backlash and slip jump, in standard units. The models act behind it."""
 
     def with_models(self, change: Callable[[Model], Model]) -> "Identified":
         """With this change made to every model."""

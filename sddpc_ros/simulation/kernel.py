@@ -48,6 +48,7 @@ class Plant:
     gains: Floats
     bends: Floats
     bands: Floats
+    jumps: Floats
     poles: Floats
     resonance: Floats
     """Rows b₀, b₁, a₁, a₂ of the filter (b₀ + b₁ q⁻¹) / (1 − a₁ q⁻¹ − a₂ q⁻²) on each input."""
@@ -132,9 +133,11 @@ def start(f: Family, p: Plant) -> None:
 
 
 def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
-    """Backlash, lag, resonance and gain, in that order."""
+    """Hysteresis, lag, resonance and gain, in that order."""
     for j in range(len(inputs)):
-        position = min(max(p.actuator[0, j], inputs[j] - p.bands[j]), inputs[j] + p.bands[j])
+        position = p.actuator[0, j]
+        if abs(inputs[j] - position) > p.bands[j] + p.jumps[j]:
+            position = min(max(position, inputs[j] - p.bands[j]), inputs[j] + p.bands[j])
         lagged = position + p.poles[j] * (p.actuator[1, j] - position)
         value = p.resonance[0, j] * lagged + p.resonance[1:, j] @ p.actuator[1:, j]
         p.actuator[3, j] = p.actuator[2, j]

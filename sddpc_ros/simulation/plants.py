@@ -7,7 +7,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.plausible import resonance
-from sddpc_ros.design.tuning import BLENDED, LEAST_GAIN_CHANGE, LOGGED_SPREAD
+from sddpc_ros.design.tuning import BLENDED, HYSTERESIS_CHANGE, LEAST_GAIN_CHANGE, LOGGED_SPREAD
 from sddpc_ros.model.narx import Model
 from sddpc_ros.simulation.kernel import SLOW, Family, Plant
 
@@ -43,6 +43,7 @@ class Plants:
     the whole lag instead, and a quarter a resonance: these cost the most stability, and a few runs
     must meet them. Beyond the logged inputs, the gain changes again, on each side.
 
+    The hysteresis that the log shows counts as a disturbance: a run of `severity` 0 has none.
     The residuals return in their logged order, from a random start and with a random sign, times
     `severity`. Those that came with large motion return only as far as this run's motion is as
     large. While every input is at an end of its range, their slow part may not push towards a
@@ -71,11 +72,16 @@ class Plants:
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
         lags = shares[:, inputs, None].clip(0) * logged.lags
+        worn = np.zeros((2, count, inputs))
+        if logged.hysteresis is not None:
+            wear = rng.uniform(1 - HYSTERESIS_CHANGE, 1 + HYSTERESIS_CHANGE, (count, inputs))
+            worn = logged.hysteresis[:, None] * wear * (severity > 0)[:, None]
         self._fields = {
             "jacobians": np.array([each.jacobians for each in candidates])[drawn].mean(axis=1),
             "gains": np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged)),
             "bends": logged.bends ** rng.uniform(-3, 3, (count, 2, inputs)).clip(-1, 1) - 1,
-            "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands,
+            "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands + worn[0],
+            "jumps": worn[1],
             "poles": lags / (1 + lags),
             "resonance": resonance(periods).swapaxes(0, 1),
             "rest": equilibria,

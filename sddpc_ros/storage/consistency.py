@@ -66,6 +66,8 @@ def _check_plants(problem: Problem, plants: Plausible, signals: int) -> None:
     known = (signal >= 0) & (signal < signals) & (lag > 0) & (lag <= MOST_STEPS)
     shaped = plants.axes.shape == (count, count) and plants.ends.shape == (2, count)
     _need(bool(plants.candidates and known.all() and shaped), "the plausible plants")
+    widths = plants.hysteresis
+    _need(widths is None or widths.shape == (2, len(problem.inputs)), "the actuators' widths")
     for each in plants.candidates:
         check_model(problem, each.model)
         shaped = each.jacobians.shape == (len(problem.outputs), count)

@@ -231,7 +231,7 @@ class _IdealActuators(Plants):
 
     def fill(self, plant: Plant, number: int, first: int = 0) -> None:
         super().fill(plant, number, first)
-        plant.bends[:] = plant.bands[:] = plant.poles[:] = 0.0
+        plant.bends[:] = plant.bands[:] = plant.jumps[:] = plant.poles[:] = 0.0
         plant.gains[:], plant.resonance[:] = self._gain, self._filter
 
 

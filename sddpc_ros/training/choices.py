@@ -53,6 +53,11 @@ def describe(
         chosen[f"largest move of {each.name}"] = (
             f"{amount(own, each)} a sample; {amount(proposed, each)} of a proposal"
         )
+        if (widths := design.plausible.hysteresis) is not None and widths[:, index].any():
+            backlash, jump = _rounded(widths[:, index] * model.scale[outputs + index])
+            chosen[f"hysteresis of {each.name}"] = (
+                f"trails by {amount(backlash, each)}, and slips by {amount(jump, each)}"
+            )
     limits, (mean, scale, _) = design.limits, units(problem, model)
     for side, index in np.argwhere(limits.given.T)[:, ::-1]:
         output, end = problem.limited[index], ("min", "max")[side]

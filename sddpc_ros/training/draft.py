@@ -146,6 +146,7 @@ def draft(
         drift_tolerance=replay.drift_tolerance(problem, design, data),
         plausible=plausible(identified, data, whole.high - whole.low) if plants else _not_yet(),
     )
+    data = [each.acting for each in data]
     idle = feasibility.idle_inputs(problem, design, data)
     poor = misfit(data) / len(problem.outputs)
     return Draft(problem, identified, design, places, changes.max(axis=0), idle, settling, poor)
