@@ -21,9 +21,9 @@ from benchmarks.speed.self_timed import Solution
 from benchmarks.speed.stages import Stages
 from sddpc_ros.arrays import Floats
 from sddpc_ros.codegen.compiler import FAST
-from sddpc_ros.design.tuning import EXCESS_WEIGHT
 from sddpc_ros.errors import InputError
 from sddpc_ros.runtime.controller import Controller
+from sddpc_ros.runtime.kernel.constants import Planner
 
 TITLE = "NMPC, acados SQP-RTI"
 _BLOCKS = (1, 3, 6)
@@ -35,9 +35,9 @@ _SAME_COST = 0.01
 """The share by which a faster setting's closed-loop cost may exceed the plainest one's."""
 
 
-def _problem(template: Any, stages: Stages, steps: int, folder: Path) -> Any:
+def _problem(template: Any, stages: Stages, planner: Planner, folder: Path) -> Any:
     """Bounds, parameters and references are placeholders, which each sample sets."""
-    ocp = template.AcadosOcp()
+    ocp, steps = template.AcadosOcp(), planner.steps
     model, cost, limits, options = ocp.model, ocp.cost, ocp.constraints, ocp.solver_options
     model.name, model.x, model.u, model.p = "learned", stages.x, stages.moves, stages.parameters
     model.disc_dyn_expr, model.cost_y_expr_e = stages.following, stages.terminal_residual
@@ -58,8 +58,8 @@ def _problem(template: Any, stages: Stages, steps: int, folder: Path) -> Any:
     if soft:
         model.con_h_expr_e, sizes["h_e"] = stages.rest, soft
         limits.idxsbx = limits.idxsbx_e = limits.idxsh_e = np.arange(soft)
-        cost.Zl = cost.Zu = np.full(soft, EXCESS_WEIGHT)
-        cost.Zl_e = cost.Zu_e = np.full(2 * soft, EXCESS_WEIGHT)
+        cost.Zl = cost.Zu = np.full(soft, planner.excess_weight[0])
+        cost.Zl_e = cost.Zu_e = np.full(2 * soft, planner.excess_weight[0])
         cost.zl = cost.zu = np.zeros(soft)
         cost.zl_e = cost.zu_e = np.zeros(2 * soft)
     for name, size in sizes.items():
@@ -87,7 +87,7 @@ class Acados(self_timed.Peer):
         self._stages = stages = Stages(self.c, self.s)
         self._steps, self._infinity = self.c.planner.steps, template.ACADOS_INFTY
         self._warm_start = 0
-        ocp = _problem(template, stages, self._steps, folder)
+        ocp = _problem(template, stages, self.c.planner, folder)
         self._solver = template.AcadosOcpSolver(ocp, verbose=False)
         variables = ca.vertcat(stages.x, stages.moves)
         wanted = -ca.substitute(stages.residual, variables, ca.SX.zeros(variables.shape))

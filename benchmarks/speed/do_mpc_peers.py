@@ -20,7 +20,6 @@ from benchmarks.speed.loop import Row
 from benchmarks.speed.plants import Case
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import OWN
-from sddpc_ros.design.tuning import EXCESS_WEIGHT
 from sddpc_ros.nmpc import nlp
 from sddpc_ros.runtime.controller import Controller
 
@@ -93,7 +92,7 @@ def _controller(do_mpc: Any, law: _Law) -> Any:
     motion = path[rows, p.terminal_signals] - path[rows - 1, p.terminal_signals]
     stopped = (y + s.stop @ motion)[b.outputs] * b.signs
     ending = np.sum((np.concatenate([motion, errors]) @ s.terminal) ** 2)
-    ending += EXCESS_WEIGHT * ca.sumsqr(ca.fmax(ca.vertcat(*(stopped - bounds)), 0))
+    ending += p.excess_weight[0] * ca.sumsqr(ca.fmax(ca.vertcat(*(stopped - bounds)), 0))
     outputs = np.sum(errors**2 * p.tracking) / 2 + np.sum(y * p.economy)
     model.set_expression("stage", outputs + np.sum(moves**2 * design.horizon.moves) / 2)
     model.set_expression("end", outputs + ending / 2)

@@ -19,7 +19,6 @@ from benchmarks.speed.plants import Case
 from benchmarks.speed.self_timed import Solution
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import EXCESS_WEIGHT
 from sddpc_ros.nmpc import nlp, nlp_forms
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.state import State
@@ -78,7 +77,7 @@ class LinearMpc(self_timed.Peer):
         if cold:
             self._solver = daqp.Model()
             self._solver.setup(q.hessian, gradient, q.rows, upper, lower, np.intc(_SOFT * q.soft))
-            self._solver.soft_weights(rho_u=np.full(len(upper), 1 / EXCESS_WEIGHT))
+            self._solver.soft_weights(rho_u=np.full(len(upper), 1 / c.planner.excess_weight[0]))
         else:
             self._solver.update(f=gradient, bupper=upper, blower=lower)
         plan, _, flag, info = self._solver.solve()

@@ -23,6 +23,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.design.tuning import EXCESS_WEIGHT
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Horizon:
     """γ₀ of the safety filter, where that is faster: a slow one would hold back sound proposals."""
     caution: float = 0.0
     """κ"""
+    excess_weight: float = EXCESS_WEIGHT
+    """ρ"""
 
     @property
     def gaps(self) -> Floats:

@@ -6,7 +6,8 @@ Signals are in standard units: less their mean, over their standard deviation in
 
 # The horizon problem
 EXCESS_WEIGHT = 1e4
-"""ρ. The barrier is a steep penalty, so that a start outside the limits still has a solution."""
+"""The largest ρ, and the safety filter's least. The barrier is a penalty, so that a start outside
+the limits still has a solution."""
 DECAY_WEIGHT = 0.1
 """P / ρ. The decay rate rises where the barrier cannot be met otherwise, and hardly for speed."""
 REST_WEIGHT = 4.0
@@ -51,7 +52,7 @@ BAND_WEIGHT, BAND_MARGIN = 10.0, 0.04
 """Of the weight of tracking, and of the band's or the log's width. An output outside its band must
 return to it, not to somewhere near it."""
 INPUT_SUM_WEIGHT = 10.0
-"""Of ρ. A sum of inputs is kept exactly, so the plan must not count on any excess."""
+"""Of the largest ρ. A sum of inputs is kept exactly, so the plan must not count on any excess."""
 TREND_SAMPLES = 3
 """So many changes of a reference must agree before it is taken to go on."""
 EASING = 2
@@ -171,6 +172,9 @@ MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0, 160.0, 640.0)
 """Tried in turn. The right one differs between rigs over this whole span."""
 DECAY_RATES = (0.5, 0.2, 0.08)
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no range at rest."""
+EXCESS_WEIGHTS = (1e2, 1e3, EXCESS_WEIGHT)
+"""ρ, tried in turn. On a limit, a steep barrier is a dead-beat controller, whatever the move
+weight: it answers friction with jolts, and a wrong lag with oscillation."""
 CAUTIONS = (0.0, 0.15, 0.4)
 """κ, tried in turn. It is chosen where inputs move fast, or must cancel each other."""
 LARGEST_MOVES = (2.0, 0.5)
@@ -196,8 +200,8 @@ TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.01
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
 HASTE_PRICE = 0.015
-"""On the logarithms of move weight, largest move, leeway, and a decay above the usual one. Of two
-settings that do alike, the gentler is the safer."""
+"""On the logarithms of move weight, largest move, leeway, √ρ, and a decay above the usual one. Of
+two settings that do alike, the gentler is the safer."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""

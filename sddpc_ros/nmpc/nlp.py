@@ -8,7 +8,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import DECAY_WEIGHT, EXCESS_WEIGHT, MOVE_RESERVE, ROUNDING
+from sddpc_ros.design.tuning import DECAY_WEIGHT, MOVE_RESERVE, ROUNDING
 from sddpc_ros.runtime.kernel.constants import INPUT_SUM, LIMIT, Constants
 from sddpc_ros.runtime.kernel.state import State
 
@@ -110,7 +110,7 @@ class Shooting:
             problem={
                 "x": _column(self.plan, self.outputs, slacks),
                 "p": _column(*self.known, *more_known),
-                "f": cost + EXCESS_WEIGHT * np.sum(slacks**2) / 2,
+                "f": cost + p.excess_weight[0] * np.sum(slacks**2) / 2,
                 "g": _column(self.gaps, excesses - slacks, self.moves),
             },
             bounds={
@@ -128,7 +128,7 @@ def build(c: Constants, s: State) -> Nlp:
     squares = (
         np.sum(errors**2 * p.tracking)
         + np.sum(h.moves**2 * p.move_weights)
-        + DECAY_WEIGHT * EXCESS_WEIGHT * (decay - p.low[-1]) ** 2
+        + DECAY_WEIGHT * p.excess_weight[0] * (decay - p.low[-1]) ** 2
         + np.sum((np.concatenate([h.motion, errors[-1]]) @ h.terminal) ** 2)
     )
     if p.spare:
@@ -160,7 +160,8 @@ def _excesses(c: Constants, h: Shooting, stopped: np.ndarray) -> np.ndarray:
                     found[-1] += ca.sqrt(effect**2 + corner**2) - corner
         if b.kinds[side] != INPUT_SUM:
             found.append(stopped @ weights[side, : c.outputs] + margin - h.bounds[side])
-        excesses += [each / np.sqrt(b.softness[len(b.check_steps) + side]) for each in found]
+        rows = [*range(*b.first_checks[side : side + 2]), len(b.check_steps) + side]
+        excesses += [x / np.sqrt(b.softness[row]) for x, row in zip(found, rows, strict=False)]
     array = np.empty(len(excesses), object)
     array[:] = excesses
     return array

@@ -44,7 +44,7 @@ def barrier(problem: Problem, model: Model, design: Design) -> Barrier:
     outputs, steps = len(problem.outputs), design.horizon.steps
     own = [*_of_limits(problem, design, range(outputs)), *_of_bands(problem, model, design)]
     sums = list(_of_limits(problem, design, range(outputs, len(problem.limited))))
-    sums = [each for each in sums if each.bound < FAR] + list(_of_inputs(problem, model))
+    sums = [each for each in sums if each.bound < FAR] + list(_of_inputs(problem, model, design))
     kinds, _, bounds, margins, first, softness = map(np.array, zip(*own, *sums, strict=True))
     lengths = np.maximum(steps + (kinds != INPUT_SUM) - first, 0)
     checks = [start + spread(CHECKPOINTS, n, 1.5) for start, n in zip(first, lengths, strict=True)]
@@ -96,20 +96,21 @@ def _of_bands(problem: Problem, model: Model, design: Design) -> Iterator[_Side]
         if output.band and output.weight:
             ends = (np.array(output.band, float) - model.mean[i]) / model.scale[i]
             margin = BAND_MARGIN * np.fmin(np.ptp(ends), np.ptp(design.covered[:, i]))
-            softness = EXCESS_WEIGHT / (BAND_WEIGHT * output.weight * per_check)
+            softness = design.horizon.excess_weight / (BAND_WEIGHT * output.weight * per_check)
             for sign, end in zip((-1.0, 1.0), ends, strict=True):
                 if np.isfinite(end):
                     weights, first = sign * _weights(problem, design)[i], design.limits.first[i]
                     yield _Side(BAND, weights, sign * end, np.full(2, margin), first, softness)
 
 
-def _of_inputs(problem: Problem, model: Model) -> Iterator[_Side]:
+def _of_inputs(problem: Problem, model: Model, design: Design) -> Iterator[_Side]:
     sums, outputs = input_sums(problem), len(problem.outputs)
     mean, scale = (each[outputs:][: len(problem.inputs)] for each in (model.mean, model.scale))
+    softness = design.horizon.excess_weight / (INPUT_SUM_WEIGHT * EXCESS_WEIGHT)
     for weights, bound in zip(sums.weights, sums.bounds, strict=True):
         size = np.linalg.norm(weights * scale)
         standard, limit = np.pad(weights * scale, (outputs, 0)), bound - weights @ mean
-        yield _Side(INPUT_SUM, standard / size, limit / size, np.zeros(2), 0, 1 / INPUT_SUM_WEIGHT)
+        yield _Side(INPUT_SUM, standard / size, limit / size, np.zeros(2), 0, softness)
 
 
 def input_sums(problem: Problem) -> Sums:

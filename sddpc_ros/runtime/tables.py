@@ -248,6 +248,7 @@ def _planner(problem: Problem, model: Model, design: Design) -> Planner:
         leeway=allowed.leeway,
         spans=spans[own],
         filter_unit=horizon.moves.min(keepdims=True),
+        excess_weight=np.array([horizon.excess_weight]),
         proposal_decay=np.array([max(horizon.decay, horizon.proposal_decay)]),
         proposal_moves=allowed.moves[PROPOSED],
         preferred=np.nan_to_num((preferred - model.mean[own]) / model.scale[own], nan=FAR),

@@ -48,6 +48,7 @@ def check_design(problem: Problem, model: Model, design: Design) -> None:
     _need(problem.sample_time > 0 and not problem.feedthrough, "the sample time")
     horizon = design.horizon
     _need(0 < horizon.steps <= MOST_STEPS and 0 < horizon.decay <= 1, "the horizon and its decay")
+    _need(horizon.excess_weight > 0, "the horizon and its barrier's weight")
     _need(0 <= horizon.proposal_decay <= 1, "the horizon and its decay for proposals")
     _need(0 < design.step_samples <= 2 * MOST_STEPS, "the step's length and the horizon")
     for name, (array, shape) in _shapes(problem, model, design).items():

@@ -22,6 +22,7 @@ from sddpc_ros.design.tuning import (
     CHANGE_PRICE,
     CLEARANCE,
     DECAY_RATES,
+    EXCESS_WEIGHTS,
     HASTE_PRICE,
     HOPELESS,
     LARGEST_MOVES,
@@ -122,7 +123,8 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
         return [around(trial, move_weight=x) for x in weights[max(place - 1, 0) : place + 2]]
 
     first = [
-        Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1]) for x in weights[1::2] or weights
+        Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1], excess_weight=EXCESS_WEIGHTS[0])
+        for x in weights[1::2] or weights
     ]
     best = best_of([(number, x) for number in range(len(drafts)) for x in first])
     leaders = {each.draft: each for each in reversed(ranked())}
@@ -130,6 +132,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
     tried.clear()
     hard = _hardest(drafts[best.draft], best, seed)
     best = best_of(finalists + neighbours(best))
+    best = best_of([around(best, excess_weight=x) for x in EXCESS_WEIGHTS])
     best = best_of([around(best, caution=x) for x in CAUTIONS])
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
     best = best_of([around(best, leeway=x) for x in LEEWAYS])
@@ -225,6 +228,7 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
         max(setting.decay, DECAY_RATES[1]) ** 2
         * setting.largest_move
         * setting.leeway
+        * np.sqrt(setting.excess_weight)
         / setting.move_weight
     )
     prices = {

@@ -39,6 +39,7 @@ def describe(
         "horizon": f"{horizon.steps} samples on {len(horizon.knots)} knots",
         "move weight": f"{setting.move_weight:.3g}",
         "decay rate": f"{setting.decay:.3g}",
+        "barrier weight": f"{setting.excess_weight:g}",
         "caution": f"{setting.caution:.0%} of each planned effect",
         "leeway": f"{setting.leeway:.3g} spans of the log",
         "load walk": f"{setting.load_walk:g} times the log's",

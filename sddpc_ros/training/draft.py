@@ -14,6 +14,7 @@ from sddpc_ros.design.tuning import (
     COMBINATIONS,
     DECAY_RATES,
     ECONOMY,
+    EXCESS_WEIGHT,
     IDLE_WEIGHT,
     INPUT_REACH,
     LARGEST_MOVES,
@@ -49,6 +50,7 @@ class Setting:
     leeway: float
     load_walk: float = LOAD_WALKS[0]
     caution: float = 0.0
+    excess_weight: float = EXCESS_WEIGHT
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,11 @@ class Draft:
         weights = setting.move_weight * np.array([each.weight for each in problem.inputs])
         weights[list(self.idle)] = IDLE_WEIGHT
         horizon = replace(
-            design.horizon, moves=weights, decay=setting.decay, caution=setting.caution
+            design.horizon,
+            moves=weights,
+            decay=setting.decay,
+            caution=setting.caution,
+            excess_weight=setting.excess_weight,
         )
         moves = _moves(problem, model, self.logged_moves, setting.largest_move)
         spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(moves)]

@@ -131,6 +131,7 @@ class Planner:
     """Of the logged inputs."""
     filter_unit: Floats
     """The move weight, of which the safety filter's weights are multiples."""
+    excess_weight: Floats
     proposal_decay: Floats
     proposal_moves: Floats
     preferred: Floats

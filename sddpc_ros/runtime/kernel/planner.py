@@ -84,12 +84,12 @@ def pose(c: Constants, s: State, use: int) -> None:
     apart = (s.lately - logged) / p.spans
     w.use, w.low[:], w.high[:], w.reach[:] = use, p.low, p.high, p.reach
     w.reach[c.inputs :] *= 1.0 - MOVE_RESERVE
-    w.excess_weight[0], w.proposal_weight[0] = EXCESS_WEIGHT, 0.0
+    w.excess_weight[0], w.proposal_weight[0] = p.excess_weight[0], 0.0
     if use == FILTER:
         w.proposal_weight[0] = p.filter_unit[0] / (
             1.0 / PROPOSAL_WEIGHT + s.overruled[0] / OVERRULED_MOVE
         )
-        w.excess_weight[0] += FILTER_EXCESS_WEIGHT * w.proposal_weight[0]
+        w.excess_weight[0] = EXCESS_WEIGHT + FILTER_EXCESS_WEIGHT * w.proposal_weight[0]
         w.low += p.reserve
         w.high -= p.reserve
         w.low[-1] = p.proposal_decay[0]
