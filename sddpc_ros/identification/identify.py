@@ -19,7 +19,6 @@ from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.diagnostics.assessment import assess, best_warm_up
 from sddpc_ros.identification.fit import effort
 from sddpc_ros.identification.folds import STORED_ROWS, folds_of, refit_on_folds
-from sddpc_ros.identification.plausible import contradiction
 from sddpc_ros.identification.selection.dense import dense_if_better
 from sddpc_ros.identification.selection.ensemble import ensemble, shortlist
 from sddpc_ros.identification.selection.friction import Mass, mass_if_better
@@ -59,19 +58,7 @@ def candidates_for_control(
 
     A smaller model is less exact, but extrapolates more safely. Closed-loop runs choose. All are
     fitted behind the actuators' hysteresis.
-
-    Under feedback, an input's changes give away the output, so two of its lags can stand for the
-    controller that ran. If the log rules out all models, one lag of each input is tried.
     """
-    found = _candidates(problem, recordings, seed)
-    if not problem.model.input_lags and all(contradiction(problem, each) for each in found):
-        plainer = replace(problem, model=replace(problem.model, input_lags=1))
-        others = _candidates(plainer, recordings, seed)
-        return found if all(contradiction(problem, each) for each in others) else others
-    return found
-
-
-def _candidates(problem: Problem, recordings: Sequence[Recording], seed: int) -> list[Identified]:
     job = _Identification(problem, recordings, CONTROL, seed, behind_hysteresis=True)
     found = [job.best()]
     if not problem.model.local_models and problem.model.learner != "streaming":

@@ -45,7 +45,7 @@ def test_it_starts_disarmed_arms_without_a_bump_and_a_stop_is_latched(rig):
     assert targets[8] != 0.1
 
     reports = rig.probe.reports
-    rig.probe.until(lambda: reports["monitor"][-1][2].get("state") == "armed")
+    rig.probe.until(lambda: any(x[2].get("state") == "armed" for x in reports["monitor"][-1:]))
     rig.probe.until(lambda: reports["controller"] and reports["bridge"])
     for word in ("rate", "latency", "overruns", "age of data", "margin", "guard", "trained region"):
         assert any(word in key for key in reports["monitor"][-1][2]), word

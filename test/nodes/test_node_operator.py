@@ -108,7 +108,9 @@ def test_arm_trajectory_pause_resume_limit_manual_automatic_stop(probe, tmp_path
         rows += (paused := rig.run(40))
         assert np.ptp(rig.temperatures[-15:]) < 0.05
         assert {row.reference[0] for row in paused} == {rows[44].reference[0]}
-        probe.until(lambda: probe.reports["monitor"][-1][2].get("state") == "paused")
+        probe.until(
+            lambda: any(x[2].get("state") == "paused" for x in probe.reports["monitor"][-1:])
+        )
         assert probe.trigger("monitor/arm").success
         rows += rig.run(60)
         share = np.minimum(np.arange(95) / 80, 1)

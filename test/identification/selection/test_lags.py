@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.suite.everyday.generator import random_rig
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.identify import _candidates, candidates_for_control
+from sddpc_ros.identification.identify import candidates_for_control
 from sddpc_ros.identification.plausible import contradiction
 from sddpc_ros.identification.selection.lags import candidates, lag_ranges
 from sddpc_ros.identification.selection.purpose import CONTROL
@@ -34,8 +34,7 @@ def test_on_steps_the_dead_time_is_exact(rig, dead_time):
 
 
 def test_a_model_of_the_controller_is_not_offered():
-    """This plant was logged under integral control, so an input's changes give its output away."""
+    """Under integral control and behind friction, an input's changes give the output away."""
     logged = random_rig(2021)
     problem, logs = read_problem(logged.settings | {"model": {"local_models": 1}}), [logged.log()]
-    assert all(contradiction(problem, each) for each in _candidates(problem, logs, 0))
     assert not any(contradiction(problem, each) for each in candidates_for_control(problem, logs))
