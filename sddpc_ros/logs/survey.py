@@ -25,7 +25,7 @@ from sddpc_ros.problem.spec import Input, Output
 
 _INPUT = re.compile(
     r"(?<![a-z])(u|in|input|cmd|command|controll?|pwm|duty|drive|heat(er)?|cool|pump|valve|throttle"
-    r"|torque|force|effort|voltage|steer(ing)?|damper)s?(?![a-z])"
+    r"|torque|force|effort|voltage|steer(ing)?|damper|op)s?(?![a-z])"
 )
 _REFERENCE = re.compile(r"(?<![a-z])(ref(erence)?|set_?point|sp|target|desired)(?![a-z])")
 _MOST_OUTPUTS = 8

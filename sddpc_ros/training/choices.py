@@ -1,6 +1,7 @@
 """What training chose, and what staying near the log costs, in words and in the user's units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from sddpc_ros.model import cells
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
-from sddpc_ros.training.behaviour import reach
+from sddpc_ros.simulation.scenario import Draws
+from sddpc_ros.training.behaviour import Behaviour, reach
 from sddpc_ros.training.calibration import Trial
 from sddpc_ros.training.draft import Setting
 from sddpc_ros.training.feasibility import amount
@@ -19,6 +21,7 @@ from sddpc_ros.training.margins import units
 
 _FELT = 0.1
 _WORTH_A_NOTE = 0.15
+_HUNTING_RUNS = 16
 
 
 def describe(
@@ -52,13 +55,12 @@ def describe(
     for index, each in enumerate(problem.inputs):
         own, proposed = _rounded(design.inputs.moves[:, index] * model.scale[outputs + index])
         chosen[f"largest move of {each.name}"] = (
-            f"{amount(own, each)} a sample; {amount(proposed, each)} of a proposal"
+            f"{amount(own, each)} a sample; for proposals, {amount(proposed, each)}"
         )
         if (widths := design.plausible.hysteresis) is not None and widths[:, index].any():
-            backlash, jump = _rounded(widths[:, index] * model.scale[outputs + index])
-            chosen[f"hysteresis of {each.name}"] = (
-                f"trails by {amount(backlash, each)}, and slips by {amount(jump, each)}"
-            )
+            backlash, jump = widths[:, index] * model.scale[outputs + index]
+            band, slip = (amount(x, each) for x in _rounded(np.array([2 * backlash + jump, jump])))
+            chosen[f"dead band of {each.name}"] = band + f", with slip jumps of {slip}" * bool(jump)
     limits, (mean, scale, _) = design.limits, units(problem, model)
     for side, index in np.argwhere(limits.given.T)[:, ::-1]:
         output, end = problem.limited[index], ("min", "max")[side]
@@ -84,6 +86,7 @@ def notes(
 ) -> list[str]:
     """Where caution costs range or speed: how much, and which experiment would win it back."""
     found = _on_outputs(problem, model, design) + _on_inputs(problem, model, design)
+    found += _on_hunting(problem, model, design)
     slower = best.error / min(each.error for each in trials)
     if slower > 1 + _WORTH_A_NOTE and not problem.control.move_weight:
         found.append(
@@ -140,6 +143,30 @@ def _on_inputs(problem: Problem, model: Model, design: Design) -> list[str]:
                 "its moves are bounded by the log's. Record larger steps to allow larger moves."
             )
     return found
+
+
+def _on_hunting(problem: Problem, model: Model, design: Design) -> list[str]:
+    if (widths := design.plausible.hysteresis) is None:
+        return []
+    rng, outputs = np.random.default_rng(0), len(problem.outputs)
+    steps = Draws(problem, model, design, rng).steps(np.ones(_HUNTING_RUNS))
+    seen = Behaviour.measure(problem, model, design, replace(steps, loads=0 * steps.loads), rng)
+    swings = np.median(seen.swing, axis=(0, 1)) * model.scale[:outputs][tables.tracked(problem)]
+    worn, travel = widths.any(axis=0), np.median(seen.travel, axis=(0, 1)) / design.travel
+    effects = [
+        *(
+            f"{x.name} swings by {amount(swing, x)}"
+            for x, swing in zip(problem.tracked, _rounded(swings), strict=True)
+        ),
+        *(
+            f"{problem.inputs[j].name} travels {travel[j]:.2g} times as far as in the log"
+            for j in np.flatnonzero(worn)
+        ),
+    ]
+    return [
+        f"Behind a dead band, a loop without offset hunts. At rest, {'; '.join(effects)}. "
+        "Repair the actuator, or raise control.move_weight to make it hunt more slowly."
+    ]
 
 
 def _dead_times(model: Model, inputs: int, equilibria: Floats) -> Ints:

@@ -77,7 +77,7 @@ def verify(
     ]
     faults += _misbehaviour(problem, model, design, np.random.default_rng(stream))
     told = [story for some in reversed(stories) for story in some][:_TOLD_FAILURES]
-    statement = _statement(problem, runs, steps, failed, bool(faults), accuracy, confidence)
+    statement = _statement(problem, design, runs, failed, bool(faults), accuracy, confidence)
     verdict = Verification(
         accuracy, confidence, seed, runs, steps, failed, statement, (*faults, *told), STEP_VERSION
     )
@@ -153,8 +153,8 @@ def _misbehaviour(
 
 def _statement(
     problem: Problem,
+    design: Design,
     runs: int,
-    steps: int,
     failed: int,
     faulty: bool,
     accuracy: float,
@@ -162,8 +162,9 @@ def _statement(
 ) -> str:
     loads = "loads up to the declared size, " * any(each.load for each in problem.inputs)
     trial = (
-        f"{runs:,} random runs of {steps} samples, with references beyond the limits, pauses, "
-        f"{loads}the held-out errors as disturbances, and hostile proposals in two runs of five"
+        f"{runs:,} random runs of {run_length(design)} samples, with references beyond the "
+        f"limits, pauses, {loads}the held-out errors as disturbances, and hostile proposals in "
+        "two runs of five"
     )
     plants = "on plants that the log cannot rule out"
     if failed:
@@ -171,6 +172,8 @@ def _statement(
     if faulty:
         return f"Not verified: {plants}, it keeps the limits, but fails another check."
     behaviour = "settles without offset, oscillation or chatter"
+    if design.plausible.hysteresis is not None:
+        behaviour = "ends in the hunting that its actuators' dead band causes"
     if any(each.levels for each in problem.inputs):
         behaviour = (
             "ends in a ripple, as inputs with levels must, whose mean may miss the reference"

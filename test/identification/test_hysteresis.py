@@ -1,8 +1,11 @@
 """The plant and its actuators here are the benchmarks' own, which share no code with the search."""
 
+import re
+
 import numpy as np
 import pytest
 
+import sddpc_ros
 from benchmarks.suite.everyday.elements import Backlash, Stiction
 from sddpc_ros.identification import held_out
 from sddpc_ros.identification.dataset import Dataset
@@ -62,3 +65,21 @@ def test_the_model_behind_a_sticking_valve_is_the_true_one_and_the_commands_are_
     for each in data:
         assert np.diff(each.signals[:, 1]).all()
         assert (np.diff(each.acting.signals[:, 1]) == 0).mean() > 0.7
+
+
+def test_train_states_the_dead_band_and_the_hunting_that_the_true_plant_shows():
+    problem = PROBLEM | {"outputs": {"y": {"min": -1.3, "max": 1.3, "track": True}}}
+    log = under_pi(Stiction(0.08, 0.0), 0)
+    controller = sddpc_ros.train(problem, np.hstack([log.inputs, log.outputs]))
+    training = controller.stored.training
+    band, jump = map(float, re.findall(r"[\d.]+", training.choices["dead band of u"]))
+    assert (band, jump) == pytest.approx((0.08, 0.08), abs=0.002)
+    assert controller.verified and "ends in the hunting" in training.verification.statement
+
+    valve, moved, outputs, rng = Stiction(0.08, 0.0), [0.0, 0.0], [0.0], np.random.default_rng(1)
+    controller.reset([0], [0])
+    for _ in range(600):
+        moved.append(valve(controller.step([rng.normal(outputs[-1], 0.004)], [0.5]).u[0]))
+        outputs.append(0.9 * outputs[-1] + 0.1 * moved.pop(0))
+    told = float(re.search(r"y swings by ([\d.]+\d)", " ".join(training.warnings))[1])
+    assert told / 3 < np.ptp(outputs[300:]) < 3 * told

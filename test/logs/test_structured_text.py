@@ -215,3 +215,9 @@ def test_a_setting_that_may_mean_nothing_is_not_taken_for_the_clock(read):
 )
 def test_mangled_text_gives_finite_samples_or_a_refusal(check_mangled, log, edits):
     check_mangled(log, edits, surveyed=True)
+
+
+def test_a_historians_tags_give_the_roles_of_a_loop(tmp_path):
+    rows = [f"{k},{k // 20},{np.sin(k):.3f},{np.cos(k):.3f}" for k in range(60)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,TIC1.SP,TIC1.PV,TIC1.OP", *rows]))
+    assert [x.role for x in survey([tmp_path / "log.csv"]).signals] == ["", "output", "input"]
