@@ -148,7 +148,7 @@ def _from_drafts(
         best = finished(trial)
         if best.verdict.passed:
             break
-    for trial in () if retried else finalists[1:_FINISHED]:
+    for trial in finalists[1:_FINISHED]:
         if best.verdict.passed and trial.score + SECOND_TRY < best.score:
             progress.note("Its margins came out wide. Trying another setting.")
             best = min(best, finished(trial), key=lambda each: each.score)
