@@ -78,15 +78,18 @@ def _best(data: Dataset, terms: Ints, signal: int) -> Floats:
         misfits = [misfit(each) for each in np.ascontiguousarray(moved.T)]
         return min(misfits), tried[:, np.argmin(misfits)]
 
-    def nearby(widths: Floats, *factors: float) -> Floats:
-        return widths[:, None] * np.geomspace(1 / np.array(factors), factors, 13).T
+    def refined(widths: Floats, *factors: float) -> tuple[float, Floats]:
+        """The least within these factors of a and b."""
+        return least(widths[:, None] * np.geomspace(1 / np.array(factors), factors, 13).T)
 
     none = misfit(data.signals[:, signal])
-    found = [(none - EVIDENT_HYSTERESIS, np.zeros(2))]
-    found.append(least(nearby(least(np.outer([1, 0], _BACKLASHES))[1], 1.2, 1)))
-    if found[1][0] < none:
-        jumps = found[1][1][0] * _JUMPS
-        left = (found[1][1][0] - _MIMICKED * jumps).clip(0)
-        tried = np.unique([np.append(0 * left, left), np.tile(jumps, 2)], axis=1)
-        found.append(least(nearby(least(nearby(least(tried)[1], 2, 1))[1], 1, 1.006)))
+    _, coarse = least(np.outer([1, 0], _BACKLASHES))
+    with_backlash, backlash = refined(coarse, 1.2, 1)
+    found = [(none - EVIDENT_HYSTERESIS, np.zeros(2)), (with_backlash, backlash)]
+    if with_backlash < none:
+        jumps = backlash[0] * _JUMPS
+        left = (backlash[0] - _MIMICKED * jumps).clip(0)
+        _, stiction = least(np.unique([np.append(0 * left, left), np.tile(jumps, 2)], axis=1))
+        _, stiction = refined(stiction, 2, 1)
+        found.append(refined(stiction, 1, 1.006))
     return min(found, key=lambda each: each[0])[1]
