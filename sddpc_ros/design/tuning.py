@@ -151,6 +151,9 @@ MOST_RESIDUALS = 2.0
 disturbances to explain the log is a poor fit, not a rival."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
+AGED_GAIN = 1.2
+"""On all inputs of some plants, whatever the log says. A cold winding or a thin oil does this, and
+a limit on a fast output is then overshot."""
 MOST_BEND = 1.8
 """The most by which an input is taken to be stronger or weaker beyond the log than within it."""
 MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
@@ -181,6 +184,9 @@ LARGEST_MOVES = (2.0, 0.5)
 """Tried in turn, as multiples of the log's largest move."""
 LEEWAYS = (1.0, 0.3, 0.1)
 """Tried in turn: by how many spans of the log an input may leave it at once."""
+HORIZONS = (24, LONGEST_HORIZON)
+"""The most steps beyond the dead time, tried in turn. The longer is slower to solve, and carries an
+error of the model further. It is for plants that need longer to brake."""
 LOAD_WALKS = (1.0, 10.0)
 """Tried in turn, as multiples of the variance that the log shows. A log seldom holds a change of
 load, and the faster estimator is taken where it costs little travel and margin."""
@@ -200,13 +206,14 @@ TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.01
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
 HASTE_PRICE = 0.015
-"""On the logarithms of move weight, largest move, leeway, √ρ, and a decay above the usual one. Of
+"""On the logarithms of move weight, largest move, √ρ, and a decay above the usual one. Of
 two settings that do alike, the gentler is the safer."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""
 SIZE_PRICE = 0.08
-"""What a larger model must take off the score, as it is the less predictable outside the data."""
+"""What a larger model must take off the score, as it is the less predictable outside the data. It
+is the price on the logarithm of the horizon too."""
 MISFIT_PRICE = 0.2
 """On the log variance of a model's held-out innovations. The plausible plants are straight beyond
 the log, and so flatter a model that ignores the curvature within it."""

@@ -7,7 +7,13 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.plausible import resonance
-from sddpc_ros.design.tuning import BLENDED, HYSTERESIS_CHANGE, LEAST_GAIN_CHANGE, LOGGED_SPREAD
+from sddpc_ros.design.tuning import (
+    AGED_GAIN,
+    BLENDED,
+    HYSTERESIS_CHANGE,
+    LEAST_GAIN_CHANGE,
+    LOGGED_SPREAD,
+)
 from sddpc_ros.model.narx import Model
 from sddpc_ros.simulation.kernel import SLOW, Family, Plant
 
@@ -71,6 +77,8 @@ class Plants:
         widest = np.log(np.where(shares[:, :inputs] < 0, *logged.gains))
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
+        gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
+        gains[(kind == 3) & (np.arange(count) % 2 == 0)] = AGED_GAIN
         lags = shares[:, inputs, None].clip(0) * logged.lags
         worn = np.zeros((2, count, inputs))
         if logged.hysteresis is not None:
@@ -78,7 +86,7 @@ class Plants:
             worn = logged.hysteresis[:, None] * wear * (severity > 0)[:, None]
         self._fields = {
             "jacobians": np.array([each.jacobians for each in candidates])[drawn].mean(axis=1),
-            "gains": np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged)),
+            "gains": gains,
             "bends": logged.bends ** rng.uniform(-3, 3, (count, 2, inputs)).clip(-1, 1) - 1,
             "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands + worn[0],
             "jumps": worn[1],

@@ -10,6 +10,7 @@ verification has plants that calibration never saw.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from sddpc_ros.design.tuning import (
     EXCESS_WEIGHTS,
     HASTE_PRICE,
     HOPELESS,
+    HORIZONS,
     LARGEST_MOVES,
     LEAST_REACH,
     LEEWAYS,
@@ -115,17 +117,16 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
         tried.update(zip(new, run_all(_trial, tasks, "Calibrating"), strict=True))
         return ranked()[0]
 
-    def around(trial: Trial, **changes: float) -> tuple[int, Setting]:
+    def around(trial: Trial, **changes: Any) -> tuple[int, Setting]:
         return trial.draft, replace(trial.setting, **changes)
 
     def neighbours(trial: Trial) -> list[tuple[int, Setting]]:
         place = weights.index(trial.setting.move_weight)
         return [around(trial, move_weight=x) for x in weights[max(place - 1, 0) : place + 2]]
 
-    first = [
-        Setting(x, DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1], excess_weight=EXCESS_WEIGHTS[0])
-        for x in weights[1::2] or weights
-    ]
+    start = Setting(weights[0], DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1])
+    start = replace(start, excess_weight=EXCESS_WEIGHTS[0], horizon=HORIZONS[0])
+    first = [replace(start, move_weight=x) for x in weights[1::2] or weights]
     best = best_of([(number, x) for number in range(len(drafts)) for x in first])
     leaders = {each.draft: each for each in reversed(ranked())}
     finalists = [around(each) for each in (*leaders.values(), *ranked()[:2])]
@@ -133,6 +134,8 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
     hard = _hardest(drafts[best.draft], best, seed)
     best = best_of(finalists + neighbours(best))
     best = best_of([around(best, excess_weight=x) for x in EXCESS_WEIGHTS])
+    lengths = {drafts[best.draft].steps_for(replace(start, horizon=x)): x for x in HORIZONS[::-1]}
+    best = best_of([around(best, horizon=x) for x in lengths.values()])
     best = best_of([around(best, caution=x) for x in CAUTIONS])
     best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
     best = best_of([around(best, leeway=x) for x in LEEWAYS])
@@ -184,6 +187,7 @@ def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
         second,
         move_weight=weights[1],
         largest_move=LARGEST_MOVES[-1],
+        horizon=HORIZONS[-1],
         caution=_next(CAUTIONS, first.caution),
     )
     for setting in (second, third):
@@ -227,7 +231,6 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
     haste = (
         max(setting.decay, DECAY_RATES[1]) ** 2
         * setting.largest_move
-        * setting.leeway
         * np.sqrt(setting.excess_weight)
         / setting.move_weight
     )
@@ -238,6 +241,7 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
         "spending": SPENDING_PRICE * seen.spent[:-1].mean(),
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
         "haste": HASTE_PRICE * np.log(haste),
+        "horizon": SIZE_PRICE * np.log(design.horizon.steps / HORIZONS[0]),
         "margins": _margin_price(design),
         "violations": np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean(),
         "refusals": np.log(np.maximum(NEAR_REFUSAL * np.concatenate(refused), 1.0)).sum(),

@@ -51,6 +51,8 @@ class Setting:
     load_walk: float = LOAD_WALKS[0]
     caution: float = 0.0
     excess_weight: float = EXCESS_WEIGHT
+    horizon: int = LONGEST_HORIZON
+    """At most, beyond the dead time."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,18 @@ class Draft:
     misfit: float
     """On the held-out data, for each output."""
 
+    def steps_for(self, setting: Setting) -> int:
+        dead = int(cells.dead_times(self.identified.model, len(self.problem.inputs)).max())
+        steps = self.design.horizon.steps
+        return self.problem.control.horizon or min(steps, dead + setting.horizon)
+
     def design_for(self, setting: Setting) -> Design:
         problem, model, design = self.problem, self.identified.model, self.design
         weights = setting.move_weight * np.array([each.weight for each in problem.inputs])
         weights[list(self.idle)] = IDLE_WEIGHT
+        dead = cells.dead_times(model, len(weights))
         horizon = replace(
-            design.horizon,
+            _horizon(problem, dead, design.horizon.tracking, self.steps_for(setting)),
             moves=weights,
             decay=setting.decay,
             caution=setting.caution,
@@ -89,6 +97,7 @@ class Draft:
             design,
             noise=replace(design.noise, load_walk=setting.load_walk * design.noise.load_walk),
             horizon=horizon,
+            policy=_no_policy(problem, model, horizon),
             terminal=_terminal(problem, model, self.places, horizon, self.settling),
             inputs=replace(design.inputs, leeway=leeway, moves=np.array([moves, moves])),
         )

@@ -9,7 +9,13 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.predictor import NOISY_MEMORY, Parameters, Predictor, Trajectory
+from sddpc_ros.identification.fit.predictor import (
+    LOAD_DECAY,
+    NOISY_MEMORY,
+    Parameters,
+    Predictor,
+    Trajectory,
+)
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.refine import refine
 from sddpc_ros.identification.fit.structure import Structure
@@ -80,9 +86,14 @@ def with_noise_model(
 
 def has_load(fit: Fit) -> bool:
     """Whether the load's estimate follows the errors. One that opposes them only brings the
-    observer to the edge of stability, where no further step of a fit succeeds."""
-    load = fit.parameters.load
-    return bool(load.size and np.linalg.eigvals(np.linalg.pinv(_static(fit)) @ load).real.min() > 0)
+    observer to the edge of stability, where no further step of a fit succeeds.
+
+    One load on several outputs leaves directions in which it does neither.
+    """
+    if not fit.parameters.load.size:
+        return False
+    rates = np.linalg.eigvals(np.linalg.pinv(_static(fit)) @ fit.parameters.load).real
+    return bool(rates.max() > 0 and rates.min() > -(1 - LOAD_DECAY) / 2)
 
 
 def _faded(fit: Fit) -> Floats:

@@ -30,7 +30,7 @@ from sddpc_ros.stf.whitening import Whitening
 
 NOISY_MEMORY = 0.9
 """λ beside a noise model: the gates then see little of the sensors' noise."""
-_LOAD_DECAY = 0.995
+LOAD_DECAY = 0.995
 _NEWTON_STEPS = 12
 _WARM_UP = 50
 _GUIDED_MEMORY = 0.85
@@ -229,7 +229,7 @@ class Predictor:
             own = np.eye(outputs)[:, :, None] * self.live
             earlier = np.concatenate([jacobian, own], axis=1)
             jacobian = np.concatenate([np.zeros_like(own), jacobian], axis=1)
-            jacobian[:, :, 1:] -= _LOAD_DECAY * earlier[:, :, :-1]
+            jacobian[:, :, 1:] -= LOAD_DECAY * earlier[:, :, :-1]
             jacobian[:, -outputs:] += parameters.load[:, :, None]
             jacobian *= self.live
         band = np.zeros((rows, outputs, jacobian.shape[1] + outputs))
@@ -250,7 +250,7 @@ def each_output(features: Floats, outputs: int) -> Floats:
 
 def _difference(columns: Floats, live: np.ndarray) -> Floats:
     """Apply 1 − ρ q⁻¹ in place, which removes the load d from the equation."""
-    columns[:, 1:] -= _LOAD_DECAY * columns[:, :-1]
+    columns[:, 1:] -= LOAD_DECAY * columns[:, :-1]
     columns[:, ~live] = 0.0
     return columns
 

@@ -19,6 +19,8 @@ from sddpc_ros.identification.selection.lags import (
     LagRange,
     candidates,
     cascaded,
+    dating,
+    expecting,
     narrowed,
 )
 from sddpc_ros.identification.selection.model_order import Growth, grow
@@ -67,6 +69,8 @@ class Choice:
     """A structure at one size. `cost` is its score, plus the price of its size."""
 
     cost: float
+    full_cost: float
+    """At the prices of a joint block, so that layouts compare."""
     entry: Entry
     size: int
 
@@ -95,10 +99,15 @@ def layouts(entries: list[Entry], purpose: Purpose, size: int | None) -> list[La
         """A noise model can hide wrong dynamics, which show when the block runs without it."""
         own = entry.free_scores[count - 1]
         lag = min(own - best_free[entry.structure.outputs], _WORST_LAG) if own else 0.0
-        return 0.5 * max(lag - _FREE_TOLERANCE, 0.0) * purpose.noise_model
+        hidden = 0.5 * max(lag - _FREE_TOLERANCE, 0.0) * purpose.noise_model
+        return hidden + purpose.charge(entry.fits(1)[0])
+
+    def choice_of(entry: Entry, count: int, score: float) -> Choice:
+        cost, full = (score + purpose.price(entry.structure, count, x) for x in (False, True))
+        return Choice(cost, full, entry, count)
 
     choices = [
-        Choice(score + purpose.price(entry.structure, count) + charge(entry, count), entry, count)
+        choice_of(entry, count, score + charge(entry, count))
         for entry in entries
         for scores in [entry.scores[:size]]
         for count, score in enumerate(scores, 1)
@@ -113,7 +122,7 @@ def layouts(entries: list[Entry], purpose: Purpose, size: int | None) -> list[La
 
 
 def cost_of(layout: Layout) -> float:
-    return float(np.mean([ranked[0].cost for ranked in layout]))
+    return float(np.mean([min(each.full_cost for each in ranked) for ranked in layout]))
 
 
 def leaders(ranked: list[Choice], count: int, within: float) -> list[Choice]:
@@ -184,11 +193,12 @@ class Search:
         """Candidates for each output alone, then for all of them in one block."""
         data, count = self.data.thinned(_LINEAR_ROWS), self.data.output_count
         allowance = 0.12 * self.budget
-        tasks = [(data, (o,), self.ranges, self.purpose, allowance / count) for o in range(count)]
-        groups = run_all(candidates, tasks, "Finding dead times")
+        ranges = self._dated(data) if count > 1 and self.purpose.latest_response else self.ranges
+        tasks = [(data, (o,), ranges, self.purpose, allowance / count) for o in range(count)]
+        groups = run_all(candidates, tasks, "Finding the lags")
         apart = self._stable_collinear(groups)
         if 1 < count <= _MOST_JOINT_OUTPUTS and not apart.any():
-            ranges = narrowed(self.ranges, [group.fits[0].structure for group in groups])
+            ranges = narrowed(ranges, [group.fits[0].structure for group in groups])
             task = (data, tuple(range(count)), ranges, self.purpose, allowance / 2)
             groups += run_all(candidates, [task], "Coupling the outputs")
         if self.purpose.noise_model:
@@ -198,6 +208,10 @@ class Search:
                 upstream = [o for o in order[:place] if not apart[output, o]][:_MOST_UPSTREAM]
                 groups[output] = cascaded(data, groups[output], upstream, self.purpose)
         return groups
+
+    def _dated(self, data: Dataset) -> tuple[LagRange, ...]:
+        tasks = [(data, o, self.ranges, self.purpose) for o in range(data.output_count)]
+        return expecting(self.ranges, run_all(dating, tasks, "Finding dead times"))
 
     def _stable_collinear(self, groups: list[Candidates]) -> np.ndarray:
         """For control, the stable collinear outputs, which are kept in blocks of their own."""

@@ -6,13 +6,14 @@ set by its dead time. Windows are compared by the Bayesian information criterion
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.dataset import Dataset
-from sddpc_ros.identification.fit.linear import Smoothness, bic, linear_fit
+from sddpc_ros.identification.fit.linear import bic, linear_fit
 from sddpc_ros.identification.fit.predictor import (
     Predictor,
     Trajectory,
@@ -27,6 +28,7 @@ from sddpc_ros.problem.spec import Problem
 
 _ROUNDS, _REFITS = 3, 8
 _DEAD_TIME_CHARGE = 2
+_SOONER = 3
 LONGEST_DEAD_TIME = 36
 _ROWS_PER_TERM = 12
 
@@ -39,6 +41,12 @@ class LagRange:
     earliest: int
     latest: int
     taps: int | None = None
+    expected: int = 0
+    """The first lag that needs no evidence. One before `earliest` stands for that."""
+
+    @property
+    def usual(self) -> int:
+        return min(max(self.earliest, self.expected), self.latest)
 
 
 def best_of_order(
@@ -46,30 +54,38 @@ def best_of_order(
     outputs: tuple[int, ...],
     order: int,
     ranges: tuple[LagRange, ...],
-    smoothness: Smoothness,
-    firsts: Sequence[int],
+    purpose: Purpose,
+    starts: Sequence[Sequence[int]],
 ) -> tuple[float, Fit, float]:
     """The information criterion, linear fit and work of this order, with the best windows.
 
-    The search starts from windows with these first lags.
+    The search starts from windows with each of these sets of first lags.
     """
-    windows = ((r.signal, first, r.taps or order) for r, first in zip(ranges, firsts, strict=True))
-    structure = Structure(outputs, order, tuple(windows), redundant(data, outputs))
     tried: dict[Structure, tuple[float, Fit]] = {}
     work = 0.0
-    while structure not in tried:
-        predictor, fit, run = linear_fit(data, structure, smoothness)
-        tried[structure] = (bic(run, predictor.scored), fit)
-        if len(tried) <= _ROUNDS:
-            structure = _best_windows(predictor, fit, run, ranges)
-        work += predictor.work
+    for firsts in starts:
+        windows = (
+            (span.signal, max(first, span.earliest), span.taps or order)
+            for span, first in zip(ranges, firsts, strict=True)
+        )
+        structure = Structure(outputs, order, tuple(windows), redundant(data, outputs))
+        last = len(tried) + _ROUNDS
+        while structure not in tried:
+            predictor, fit, run = linear_fit(data, structure, purpose.smoothness)
+            tried[structure] = (bic(run, predictor.scored) + purpose.charge(fit), fit)
+            if len(tried) <= last:
+                structure = _best_windows(predictor, fit, run, ranges)[0]
+            work += predictor.work
     return *min(tried.values(), key=lambda entry: entry[0]), work
 
 
 def _best_windows(
     predictor: Predictor, fit: Fit, run: Trajectory, ranges: tuple[LagRange, ...]
-) -> Structure:
-    """Search all windows in the Gauss–Newton model of the cost, which is exact in the taps."""
+) -> tuple[Structure, Floats]:
+    """Search all windows in the Gauss–Newton model of the cost, which is exact in the taps.
+
+    Also returns by how much each drive's best window lowers that cost.
+    """
     structure, count = fit.structure, len(fit.structure.outputs)
     most = structure.order + 1
     terms = [
@@ -106,6 +122,7 @@ def _best_windows(
         return columns[start : start + length].ravel() - known
 
     windows, charge = list(structure.windows), count * np.log(rows.sum())
+    evidence = np.zeros(len(ranges))
     for index, span in [*enumerate(ranges)] * min(len(ranges), 2):
         others = [i for w in windows if w[0] != span.signal for i in indices(*w)]
         explained = _solve(curvature[np.ix_(others, others)], curvature[others])
@@ -117,10 +134,10 @@ def _best_windows(
             steps = _solve(fresh[sets[:, :, None], sets[:, None]], residual[sets][:, :, None])
             gains = (steps[:, :, 0] * residual[sets]).sum(axis=1) - charge * length
             # The best of many dead times fits something by chance, so each must earn its place.
-            gains[1:] -= _DEAD_TIME_CHARGE * charge
+            gains[firsts != span.usual] -= _DEAD_TIME_CHARGE * charge
             options.append((gains.max(), int(firsts[gains.argmax()]), length))
-        windows[index] = (span.signal, *max(options)[1:])
-    return replace(structure, windows=tuple(windows))
+        windows[index], evidence[index] = (span.signal, *max(options)[1:]), max(options)[0]
+    return replace(structure, windows=tuple(windows)), evidence
 
 
 def _solve(matrix: Floats, right: Floats) -> np.ndarray:
@@ -153,6 +170,36 @@ def lag_ranges(problem: Problem, data: Dataset) -> tuple[LagRange, ...]:
     )
 
 
+class Dating(NamedTuple):
+    """For each drive, when it first acts on one output, and how clearly it does."""
+
+    firsts: list[int]
+    evidence: Floats
+    work: float
+
+
+def dating(data: Dataset, output: int, ranges: tuple[LagRange, ...], purpose: Purpose) -> Dating:
+    """From a first-order fit."""
+    start = [span.earliest for span in ranges]
+    _, fit, work = best_of_order(data, (output,), 1, ranges, purpose, [start])
+    predictor = Predictor(data, fit.structure, fit.whitening, None)
+    run = predictor.run(fit.parameters)
+    if run is None:
+        return Dating(start, np.full(len(ranges), -np.inf), work)
+    evidence = _best_windows(predictor, fit, run, ranges)[1]
+    return Dating([first for _, first, _ in fit.structure.windows], evidence, work + predictor.work)
+
+
+def expecting(ranges: tuple[LagRange, ...], datings: Sequence[Dating]) -> tuple[LagRange, ...]:
+    """With each drive's dead time expected as in the output that shows the drive most clearly.
+
+    A weak effect cannot be dated by itself. Taken for a prompt one, it is what a controller would
+    steer by.
+    """
+    clearest = np.argmax([each.evidence for each in datings], axis=0)
+    return tuple(replace(x, expected=datings[clearest[i]].firsts[i]) for i, x in enumerate(ranges))
+
+
 def candidates(
     data: Dataset,
     outputs: tuple[int, ...],
@@ -164,13 +211,15 @@ def candidates(
     each order comes with its best windows and with wider ones.
     """
     ranked: list[tuple[float, Fit]] = []
-    firsts, work, idle = [span.earliest for span in ranges], 0.0, 0
+    firsts, work, idle = [span.usual for span in ranges], 0.0, 0
     for order in purpose.orders:
         terms = order * (len(outputs) + len(ranges))
         if ranked and (work > allowance or idle == 2 or terms * _ROWS_PER_TERM > len(data)):
             break
+        # A first-order fit takes an inverse response for a dead time, and a search stays there.
+        sooner = [[first - _SOONER for first in firsts]] * (order == 2 and purpose.noise_model)
         criterion, fit, spent = best_of_order(
-            data, outputs, order, ranges, purpose.smoothness, firsts
+            data, outputs, order, ranges, purpose, [firsts, *sooner]
         )
         criterion, work = criterion + purpose.price(fit.structure, 1), work + spent
         idle = idle + 1 if any(criterion > other for other, _ in ranked) else 0

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from sddpc_ros.identification.fit.linear import Smoothness
+from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.structure import Structure
+from sddpc_ros.identification.selection.cancellation import has_cancelled_mode
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,12 @@ class Purpose:
     spends lags and local models on detail that no sensor could show a controller."""
     order_price: float
     tap_price: float
+    single_share: float
+    """Of those two, in a block of one output. A smooth log shows a resonance or an inverse response
+    by a per cent of its error. In a joint block each lag brings several modes, most spurious."""
     local_model_price: float
+    cancellation_price: float
+    """On a slow mode that no input reaches."""
     noise_model: bool
     """Score the errors of an observer, not those of a free run."""
     bounded: bool
@@ -32,10 +39,14 @@ class Purpose:
     search_rows: int
     budgeted_rows: int
 
-    def price(self, structure: Structure, local_models: int) -> float:
+    def price(self, structure: Structure, local_models: int, in_full: bool = False) -> float:
         taps = sum(window[2] for window in structure.windows)
         lags = self.order_price * structure.order + self.tap_price * taps
-        return lags + self.local_model_price * local_models
+        share = 1.0 if in_full or len(structure.outputs) > 1 else self.single_share
+        return share * lags + self.local_model_price * local_models
+
+    def charge(self, linear: Fit) -> float:
+        return self.cancellation_price and self.cancellation_price * has_cancelled_mode(linear)
 
 
 SIMULATION = Purpose(
@@ -45,7 +56,9 @@ SIMULATION = Purpose(
     noise_floor=0.0,
     order_price=0.004,
     tap_price=0.001,
+    single_share=1.0,
     local_model_price=0.01,
+    cancellation_price=0.0,
     noise_model=False,
     bounded=False,
     latest_response=False,
@@ -61,7 +74,9 @@ CONTROL = Purpose(
     noise_floor=0.001,
     order_price=0.025,
     tap_price=0.002,
+    single_share=0.2,
     local_model_price=0.005,
+    cancellation_price=0.02,
     noise_model=True,
     bounded=True,
     latest_response=True,

@@ -106,8 +106,9 @@ def pose(c: Constants, s: State, use: int) -> None:
         load = s.estimate.mean[c.filter.loads[j]]
         lowest = min(c.covered[0, c.outputs + j] - max(load, 0.0), s.lately[j])
         highest = max(c.covered[1, c.outputs + j] - min(load, 0.0), s.lately[j])
-        w.low[i] = max(w.low[i], lowest - leeway[j])
-        w.high[i] = min(w.high[i], highest + leeway[j])
+        # By a later knot the recent mean can have followed, and the bound with it.
+        further = leeway[j] * (1.0 + 2.0 * p.knots[i] / p.steps)
+        w.low[i], w.high[i] = max(w.low[i], lowest - further), min(w.high[i], highest + further)
         # An input that is outside already may stay there, so that the bounds never conflict.
         last = s.estimate.history[c.now - 1, c.outputs + j]
         last = min(max(last, c.actuators.low[j]), c.actuators.high[j])
