@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
-from sddpc_ros.design.tuning import RESONANT_DAMPING
+from sddpc_ros.design.tuning import INVERSION_LAG, RESONANT_DAMPING
 from sddpc_ros.model.narx import Model
 
 
@@ -55,6 +55,8 @@ class Plausible:
     """At each of those samples, the steps of the measured disturbances."""
     hysteresis: Floats | None = None
     """Rows: the backlash and the slip jump that the log shows in each actuator."""
+    inversions: Floats | None = None
+    """The most samples of each input's dead time that may be an inverse response; 0 for none."""
 
 
 def resonance(periods: Floats) -> Floats:
@@ -66,3 +68,18 @@ def resonance(periods: Floats) -> Floats:
     radius = np.exp(-RESONANT_DAMPING * angle) * present
     first, second = 2 * radius * np.cos(angle), -(radius**2)
     return np.array([1.0 * ~present, (1 - first - second) * present, first, second])
+
+
+def inverse_response(delays: Floats) -> Floats:
+    """The same rows for a zero outside the unit circle and a short lag, with these mean delays.
+
+    A delay of 0 gives no filter.
+    """
+    lag = INVERSION_LAG * delays
+    pole, zero = lag / (1 + lag), delays - lag
+    return np.array([(1 - zero) * (1 - pole), zero * (1 - pole), pole, 0 * pole])
+
+
+def sooner(terms: Ints, samples: Ints) -> Ints:
+    """Rows (signal, lag), with each signal acting so many samples sooner, but never at once."""
+    return np.column_stack([terms[:, 0], np.maximum(terms[:, 1] - samples[terms[:, 0]], 1)])

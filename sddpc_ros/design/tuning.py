@@ -19,7 +19,7 @@ PREFERENCE = 0.25
 """A preferred value pulls as if it were no further off than this, so that the goals come first."""
 ECONOMY = 0.01
 """The weight of an output to minimise: small, so that it takes only the freedom that is left."""
-UNTRACKED_WEIGHT = 0.01
+UNTRACKED_WEIGHT = 0.001
 """In the terminal LQR. An output that is not tracked must come to rest too, but is not hurried."""
 IDLE_WEIGHT = 1e3
 """The move weight of an input without effect, which all but holds it."""
@@ -160,6 +160,9 @@ MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
 RESONANT_PERIODS, RESONANT_DAMPING = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0), 0.1
 """In samples, tried in turn. A log of ramps shows a plant with such a mode as a plain gain."""
+INVERSIONS, INVERSION_LAG = (2, 3, 5, 8, 12), 0.2
+"""The samples of a dead time that may be an inverse response, tried in turn, and the share of them
+that is its lag. A smooth log shows only the mean delay, but at a limit they need opposite moves."""
 LOGGED_SPREAD = 3.0
 """In standard deviations along the regressors' principal axes: curvature counts so far."""
 BLENDED = 3
@@ -173,16 +176,16 @@ WRONG_GAINS, WRONG_SAMPLES = (0.5, 0.7, 1.4, 2.0), (1, 3)
 # Calibration
 MOVE_WEIGHTS = (0.01, 0.04, 0.16, 0.6, 2.5, 10.0, 40.0, 160.0, 640.0)
 """Tried in turn. The right one differs between rigs over this whole span."""
-DECAY_RATES = (0.5, 0.2, 0.08)
+DECAY_RATES, USUAL_DECAY = (0.5, 0.3, 0.2, 0.08), 0.2
 """γ₀, tried in turn. A slow barrier costs speed near a limit, but no range at rest."""
 EXCESS_WEIGHTS = (1e2, 1e3, EXCESS_WEIGHT)
 """ρ, tried in turn. On a limit, a steep barrier is a dead-beat controller, whatever the move
 weight: it answers friction with jolts, and a wrong lag with oscillation."""
 CAUTIONS = (0.0, 0.15, 0.4)
 """κ, tried in turn. It is chosen where inputs move fast, or must cancel each other."""
-LARGEST_MOVES = (2.0, 0.5)
+LARGEST_MOVES, USUAL_MOVE = (3.0, 2.0, 1.0, 0.5), 2.0
 """Tried in turn, as multiples of the log's largest move."""
-LEEWAYS = (1.0, 0.3, 0.1)
+LEEWAYS, USUAL_LEEWAY = (1.0, 0.3, 0.1), 0.3
 """Tried in turn: by how many spans of the log an input may leave it at once."""
 HORIZONS = (24, LONGEST_HORIZON)
 """The most steps beyond the dead time, tried in turn. The longer is slower to solve, and carries an
@@ -206,8 +209,9 @@ TRAVEL_PRICE, QUIET_TRAVEL = 0.15, 0.01
 """Twice the log's travel at rest costs 10 % of error, and four times 25 %. A log of steps travels
 far, so it counts as this share of the range in a sample at most."""
 HASTE_PRICE = 0.015
-"""On the logarithms of move weight, largest move, √ρ, and a decay above the usual one. Of
-two settings that do alike, the gentler is the safer."""
+"""On the logarithms of move weight, largest move, √ρ, a decay above the usual one, and a leeway off
+the usual one. Of two settings that do alike, the gentler is the safer; but a tight bound on an
+input is not gentle, as it opens the loop."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""

@@ -18,9 +18,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.design.plausible import Candidate, Plausible, resonance
+from sddpc_ros.design.plausible import Candidate, Plausible, inverse_response, resonance, sooner
 from sddpc_ros.design.tuning import (
     FINEST_SENSOR,
+    INVERSIONS,
     LEAST_GAIN_CHANGE,
     LOGGED_SPREAD,
     MOST_BEND,
@@ -136,7 +137,23 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         growth=_growth(residuals[0], activity),
         changes=np.vstack([(x[:, -1] - x[:, -2])[:, outputs + inputs :] for x in windows]),
         hysteresis=identified.hysteresis,
+        inversions=np.array([_inversion(data, outputs + j, fitted) for j in range(inputs)]),
     )
+
+
+def _inversion(data: Sequence[Stretch], signal: int, fitted: float) -> float:
+    """The most of `INVERSIONS` that fits the signal's longest dead time, and the log as well."""
+    firsts = [x.terms[x.terms[:, 0] == signal, 1].min(initial=99) for x in data[0].model.blocks]
+    dead, found = max((first - 1 for first in firsts if first < 99), default=0), 0
+    for samples in (x for x in INVERSIONS if x <= dead):
+        shifts = samples * (np.arange(data[0].signals.shape[1]) == signal)
+        change, inverted = partial(_filtered, inverse_response(np.array(samples))), []
+        for each in _changed(data, signal, change):
+            blocks = tuple(replace(x, terms=sooner(x.terms, shifts)) for x in each.model.blocks)
+            inverted.append(replace(each, model=replace(each.model, blocks=blocks)))
+        if misfit(inverted) <= fitted + RULED_OUT:
+            found = samples
+    return float(found)
 
 
 def _residual_sizes(data: Sequence[Stretch]) -> Floats:
@@ -194,7 +211,11 @@ def lagged(samples: float, values: Floats) -> Floats:
 
 
 def _resonant(period: float, values: Floats) -> Floats:
-    b, a = resonance(np.array(period)).reshape(2, 2)
+    return _filtered(resonance(np.array(period)), values)
+
+
+def _filtered(coefficients: Floats, values: Floats) -> Floats:
+    b, a = coefficients.reshape(2, 2)
     return values[0] + lfilter(b, [1, *-a], values - values[0])
 
 

@@ -25,7 +25,6 @@ class Family:
 
     outputs: int
     inputs: int
-    lags: Ints
     signals: Ints
     axes: Floats
     transposed_axes: Floats
@@ -45,6 +44,7 @@ class Plant:
     local_models: Floats
     """With `gates`, shaped (candidates, outputs, terms + 1, local models)."""
     jacobians: Floats
+    lags: Ints
     gains: Floats
     bends: Floats
     bands: Floats
@@ -107,7 +107,7 @@ class LoopState:
 
 def _predict(f: Family, p: Plant, outputs: Floats) -> None:
     """The mean of the candidates inside the logged region, continued along their mean Jacobian."""
-    point = np.zeros(len(f.lags) + 1) + 1.0
+    point = np.zeros(len(f.signals) + 1) + 1.0
     along = p.regressors @ f.axes
     along[:] = np.clip(along, f.ends[0], f.ends[1])
     point[:-1] = along @ f.transposed_axes
@@ -133,7 +133,7 @@ def start(f: Family, p: Plant) -> None:
 
 
 def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
-    """Hysteresis, lag, resonance and gain, in that order."""
+    """Hysteresis, lag, resonance or inverse response, and gain, in that order."""
     for j in range(len(inputs)):
         position = p.actuator[0, j]
         if abs(inputs[j] - position) > p.bands[j] + p.jumps[j]:
@@ -155,7 +155,7 @@ def advance(f: Family, p: Plant, inputs: Floats, loads: Floats, row: int) -> Non
     p.signals[f.outputs : f.outputs + f.inputs] += loads
     p.window[:-1] = p.window[1:]
     p.window[-1] = p.signals
-    change = p.window[len(p.window) - f.lags, f.signals] - p.regressors
+    change = p.window[len(p.window) - p.lags, f.signals] - p.regressors
     p.regressors += change
     activity, free = (change @ change) / len(change), False
     for j in range(len(inputs)):

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.plausible import resonance
+from sddpc_ros.design.plausible import inverse_response, resonance, sooner
 from sddpc_ros.design.tuning import (
     AGED_GAIN,
     BLENDED,
@@ -22,14 +22,12 @@ _FADE_IN = 12
 
 
 def family(design: Design) -> Family:
-    logged, (signals, lags) = design.plausible, design.plausible.terms.T
-    outputs = len(logged.growth)
+    logged, outputs = design.plausible, len(design.plausible.growth)
     _, inputs, disturbances = np.split(design.covered, [outputs, outputs + len(logged.lags)], 1)
     return Family(
         outputs=outputs,
         inputs=len(logged.lags),
-        lags=lags,
-        signals=signals,
+        signals=logged.terms[:, 0],
         axes=logged.axes,
         transposed_axes=logged.axes.T,
         ends=logged.ends,
@@ -47,7 +45,8 @@ class Plants:
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes. A quarter of the plants have
     the whole lag instead, and a quarter a resonance: these cost the most stability, and a few runs
-    must meet them. Beyond the logged inputs, the gain changes again, on each side.
+    must meet them. An eighth have `AGED_GAIN`, and an eighth an inverse response in place of dead
+    time. Beyond the logged inputs, the gain changes again, on each side.
 
     The hysteresis that the log shows counts as a disturbance: a run of `severity` 0 has none.
     The residuals return in their logged order, from a random start and with a random sign, times
@@ -78,7 +77,14 @@ class Plants:
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
         gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
-        gains[(kind == 3) & (np.arange(count) % 2 == 0)] = AGED_GAIN
+        odd = np.arange(count) % 2 == 1
+        gains[(kind == 3) & ~odd] = AGED_GAIN
+        inverted = np.zeros((count, inputs), np.int64)
+        if logged.inversions is not None:
+            inverted[(kind == 3) & odd] = logged.inversions
+        shares[inverted.any(axis=1)] = 0.0
+        shifts = np.pad(inverted, ((0, 0), (len(logged.growth), equilibria.shape[1])))
+        filters = np.where(inverted > 0, inverse_response(1.0 * inverted), resonance(periods))
         lags = shares[:, inputs, None].clip(0) * logged.lags
         worn = np.zeros((2, count, inputs))
         if logged.hysteresis is not None:
@@ -91,7 +97,8 @@ class Plants:
             "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands + worn[0],
             "jumps": worn[1],
             "poles": lags / (1 + lags),
-            "resonance": resonance(periods).swapaxes(0, 1),
+            "resonance": filters.swapaxes(0, 1),
+            "lags": np.array([sooner(logged.terms, each)[:, 1] for each in shifts]),
             "rest": equilibria,
         }
         self._slow = gaussian_filter1d(logged.residuals, SLOW, axis=1, mode="wrap")
@@ -105,7 +112,7 @@ class Plants:
         return Plant(
             gates=np.zeros((BLENDED, *self._tables.shape[2:])),
             local_models=np.zeros((BLENDED, *self._tables.shape[2:])),
-            **{name: np.zeros(values.shape[1:]) for name, values in self._fields.items()},
+            **{name: np.zeros_like(values[0]) for name, values in self._fields.items()},
             residuals=np.zeros((samples, outputs)),
             slow=np.zeros((samples, outputs)),
             activity=np.zeros(samples),

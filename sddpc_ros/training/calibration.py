@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN, PROPOSED
@@ -43,6 +42,9 @@ from sddpc_ros.design.tuning import (
     SPENDING_PRICE,
     TAIL,
     TRAVEL_PRICE,
+    USUAL_DECAY,
+    USUAL_LEEWAY,
+    USUAL_MOVE,
 )
 from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all
@@ -59,7 +61,7 @@ _COARSE, _HARD, _SURVEYED = 16, 24, 384
 """The runs of a coarse trial; and the hardest, which a survey picks out of so many."""
 _WORST = 3
 """So many of a trial's runs set its margins. The very worst alone would be mostly chance."""
-_GENTLER = (2, 8)
+_GENTLER = (2, 8, 64)
 """Factors on the move weight."""
 _MARGIN_TASKS = (2, 7)
 """In each round of the margins. Only the last must see the rare events."""
@@ -124,7 +126,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
         place = weights.index(trial.setting.move_weight)
         return [around(trial, move_weight=x) for x in weights[max(place - 1, 0) : place + 2]]
 
-    start = Setting(weights[0], DECAY_RATES[1], LARGEST_MOVES[0], LEEWAYS[1])
+    start = Setting(weights[0], USUAL_DECAY, USUAL_MOVE, USUAL_LEEWAY)
     start = replace(start, excess_weight=EXCESS_WEIGHTS[0], horizon=HORIZONS[0])
     first = [replace(start, move_weight=x) for x in weights[1::2] or weights]
     best = best_of([(number, x) for number in range(len(drafts)) for x in first])
@@ -137,10 +139,10 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
     lengths = {drafts[best.draft].steps_for(replace(start, horizon=x)): x for x in HORIZONS[::-1]}
     best = best_of([around(best, horizon=x) for x in lengths.values()])
     best = best_of([around(best, caution=x) for x in CAUTIONS])
-    best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
-    best = best_of([around(best, leeway=x) for x in LEEWAYS])
     best = best_of([around(best, load_walk=x) for x in LOAD_WALKS])
-    moves = [x * max(drafts[0].problem.pace, 1) for x in LARGEST_MOVES] + [LARGEST_MOVES[0]]
+    best = best_of([around(best, leeway=x) for x in LEEWAYS])
+    best = best_of([around(best, decay=x) for x in DECAY_RATES] + neighbours(best))
+    moves = [x * max(drafts[0].problem.pace, 1) for x in LARGEST_MOVES]
     best = best_of([around(best, largest_move=x) for x in moves] + neighbours(best))
     if fixed is None:
         halfway = [best.setting.move_weight * factor for factor in (0.5, 2.0)]
@@ -150,6 +152,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
     rivals, setting = ranked(), best.setting
     finalists = [around(best), around(best, decay=_next(DECAY_RATES, setting.decay))]
     finalists.append(around(best, caution=_next(CAUTIONS, setting.caution)))
+    finalists.append(around(best, largest_move=_next(LARGEST_MOVES, setting.largest_move)))
     if fixed is None:
         finalists.append(around(best, move_weight=min(4 * setting.move_weight, weights[-1])))
     tried.clear()
@@ -159,7 +162,8 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
 
 
 def _next(options: tuple[float, ...], value: float) -> float:
-    return options[min(options.index(value) + 1, len(options) - 1)]
+    """The first of the options that lies beyond the value, in their direction; or the last."""
+    return next((x for x in options if (x - value) * (options[-1] - options[0]) > 0), options[-1])
 
 
 def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
@@ -176,28 +180,28 @@ def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
 
 
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
-    """What to try if verification fails the trial, for as long as the scores leave hope.
+    """What to try if the trial fails in rare runs, for as long as the scores leave hope.
 
     A larger move weight calms the tracking, but not the barrier: that takes the other changes.
     """
-    first, fixed = trial.setting, draft.problem.control.move_weight is not None
-    weights = [first.move_weight * (1 if fixed else factor) for factor in _GENTLER]
-    second = replace(first, move_weight=weights[0], decay=_next(DECAY_RATES, first.decay))
-    third = replace(
-        second,
-        move_weight=weights[1],
-        largest_move=LARGEST_MOVES[-1],
-        horizon=HORIZONS[-1],
-        caution=_next(CAUTIONS, first.caution),
-    )
-    for setting in (second, third):
-        if setting == first or (not fixed and setting.move_weight > 2 * MOVE_WEIGHTS[-1]):
-            continue
-        gentler = _trial(draft, trial.draft, setting, trial.hard, seed)
-        if gentler.score > trial.score + HOPELESS:
-            return
-        progress.note("Not verified. Trying gentler moves.")
-        yield gentler
+    setting, fixed = trial.setting, draft.problem.control.move_weight is not None
+    for number, factor in enumerate(_GENTLER):
+        weight, before = trial.setting.move_weight * factor, setting
+        setting = replace(
+            setting,
+            move_weight=setting.move_weight if fixed else min(weight, 2 * MOVE_WEIGHTS[-1]),
+            largest_move=_next(LARGEST_MOVES, setting.largest_move),
+        )
+        if number == 0:
+            setting = replace(setting, decay=_next(DECAY_RATES, setting.decay))
+        if number == 1:
+            caution = _next(CAUTIONS, setting.caution)
+            setting = replace(setting, caution=caution, horizon=HORIZONS[-1])
+        if setting != before:
+            gentler = _trial(draft, trial.draft, setting, trial.hard, seed)
+            if gentler.score > trial.score + HOPELESS:
+                return
+            yield gentler
 
 
 def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], seed: int) -> Trial:
@@ -229,8 +233,9 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
     left = reach(design)[design.limits.given].clip(0.01)
     refused.append(LEAST_REACH / left)
     haste = (
-        max(setting.decay, DECAY_RATES[1]) ** 2
+        max(setting.decay, USUAL_DECAY)
         * setting.largest_move
+        * max(setting.leeway / USUAL_LEEWAY, USUAL_LEEWAY / setting.leeway)
         * np.sqrt(setting.excess_weight)
         / setting.move_weight
     )
@@ -274,8 +279,8 @@ def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> D
         return replace(design, inputs=replace(design.inputs, moves=moves))
 
     options = [for_proposals(share) for share in PROPOSAL_MOVES[:-1]]
-    if design.horizon.decay < DECAY_RATES[1]:
-        faster = replace(design.horizon, proposal_decay=DECAY_RATES[1])
+    if design.horizon.decay < USUAL_DECAY:
+        faster = replace(design.horizon, proposal_decay=USUAL_DECAY)
         options.insert(0, replace(options[0], horizon=faster))
     found = worst([(each, PROPOSED, 0) for each in options], 2)
     options = [margins.adjusted(x, e, floor) for x, e in zip(options, found, strict=True)]

@@ -17,13 +17,13 @@ from sddpc_ros.design.tuning import (
     EXCESS_WEIGHT,
     IDLE_WEIGHT,
     INPUT_REACH,
-    LARGEST_MOVES,
     LOAD_WALKS,
     LONGEST_HORIZON,
     MOVE_WEIGHTS,
     SHORTEST_HORIZON,
     UNTRACKED_WEIGHT,
     USUAL_LOAD,
+    USUAL_MOVE,
 )
 from sddpc_ros.identification import held_out
 from sddpc_ros.identification.plausible import misfit, plausible
@@ -119,7 +119,7 @@ def draft(
     reach = INPUT_REACH * np.ptp(covered[:, own], axis=0) + loads + _switching(problem)
     ends = np.clip(covered[:, own] + np.outer([-1, 1], reach), whole.low, whole.high)
     tracking = np.array([each.weight * each.track for each in problem.outputs])
-    moves = _moves(problem, model, changes.max(axis=0), LARGEST_MOVES[0])
+    moves = _moves(problem, model, changes.max(axis=0), USUAL_MOVE)
     settling = responses.large_step(places.typical, tracking, Actuators(ends[0], ends[1], moves))
     dead = cells.dead_times(model, inputs)
     step_samples = int(

@@ -41,8 +41,8 @@ from sddpc_ros.training.labels import Labels
 
 SAMPLES = 15_000
 ATTEMPTS = 5
-_FINISHED = 3
-"""The most finalists that get a policy and margins."""
+_FURTHER_TRIES = 2
+"""The most settings that get a policy and margins once one is verified."""
 _SHOWN = 400
 
 
@@ -143,15 +143,18 @@ def _from_drafts(
         return _Finished(trial, fit, *_verified(problem, identified, design, seed, attempts))
 
     best = finished(finalists[0])
-    retried = sound and not best.verdict.passed
-    for trial in calibration.ever_gentler(chosen_draft, finalists[0], seed) if retried else ():
+    gentler = calibration.ever_gentler(chosen_draft, finalists[0], seed)
+    while sound and not best.verdict.passed and (trial := next(gentler, None)):
+        progress.note("Not verified. Trying gentler moves.")
         best = finished(trial)
-        if best.verdict.passed:
-            break
-    for trial in finalists[1:_FINISHED]:
-        if best.verdict.passed and trial.score + SECOND_TRY < best.score:
-            progress.note("Its margins came out wide. Trying another setting.")
-            best = min(best, finished(trial), key=lambda each: each.score)
+    if best.verdict.passed and finalists[0].score + SECOND_TRY < best.score:
+        # Rare runs widened the margins. A setting much like this one would meet them too.
+        others = [x for x in (*finalists[1:], *gentler) if x.score + SECOND_TRY < best.score]
+        others.sort(key=lambda each: each.setting.move_weight, reverse=True)
+        for trial in others[:_FURTHER_TRIES]:
+            if trial.score + SECOND_TRY < best.score:
+                progress.note("Its margins came out wide. Trying another setting.")
+                best = min(best, finished(trial), key=lambda each: each.score)
     trial, fit, design, verdict = best
     with suppress(InfeasibleError):
         design = replace(design, equilibria=feasibility.usable_equilibria(problem, model, design))

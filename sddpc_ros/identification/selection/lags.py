@@ -214,13 +214,15 @@ def candidates(
     firsts, work, idle = [span.usual for span in ranges], 0.0, 0
     for order in purpose.orders:
         terms = order * (len(outputs) + len(ranges))
-        if ranked and (work > allowance or idle == 2 or terms * _ROWS_PER_TERM > len(data)):
+        # A first-order fit takes a resonance or an inverse response for a dead time. A controller
+        # must know better, so the second order is tried at any cost, and from an earlier start too.
+        needed = order == 2 and purpose.noise_model
+        enough = (work > allowance or idle == 2) and not needed
+        if ranked and (enough or terms * _ROWS_PER_TERM > len(data)):
             break
-        # A first-order fit takes an inverse response for a dead time, and a search stays there.
-        sooner = [[first - _SOONER for first in firsts]] * (order == 2 and purpose.noise_model)
-        criterion, fit, spent = best_of_order(
-            data, outputs, order, ranges, purpose, [firsts, *sooner]
-        )
+        sooner = [min(x - _SOONER, span.usual) for x, span in zip(firsts, ranges, strict=True)]
+        starts = [firsts, sooner] if needed else [firsts]
+        criterion, fit, spent = best_of_order(data, outputs, order, ranges, purpose, starts)
         criterion, work = criterion + purpose.price(fit.structure, 1), work + spent
         idle = idle + 1 if any(criterion > other for other, _ in ranked) else 0
         ranked.append((criterion, fit))
