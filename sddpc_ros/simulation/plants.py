@@ -84,7 +84,9 @@ class Plants:
             inverted[(kind == 3) & odd] = logged.inversions
         shares[inverted.any(axis=1)] = 0.0
         shifts = np.pad(inverted, ((0, 0), (len(logged.growth), equilibria.shape[1])))
-        filters = np.where(inverted > 0, inverse_response(1.0 * inverted), resonance(periods))
+        filters = np.where(
+            inverted > 0, inverse_response(inverted.astype(float)), resonance(periods)
+        )
         lags = shares[:, inputs, None].clip(0) * logged.lags
         worn = np.zeros((2, count, inputs))
         if logged.hysteresis is not None:
