@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sddpc_ros.arrays import Floats, Ints
-from sddpc_ros.design.tuning import INVERSION_LAG, RESONANT_DAMPING
+from sddpc_ros.design.tuning import RESONANT_DAMPING
 from sddpc_ros.model.narx import Model
 
 
@@ -71,13 +71,11 @@ def resonance(periods: Floats) -> Floats:
 
 
 def inverse_response(delays: Floats) -> Floats:
-    """The same rows for a zero outside the unit circle and a short lag, with these mean delays.
+    """The same rows for a zero outside the unit circle, with these mean delays.
 
     A delay of 0 gives no filter.
     """
-    lag = INVERSION_LAG * delays
-    pole, zero = lag / (1 + lag), delays - lag
-    return np.array([(1 - zero) * (1 - pole), zero * (1 - pole), pole, 0 * pole])
+    return np.array([1 - delays, delays, 0 * delays, 0 * delays])
 
 
 def sooner(terms: Ints, samples: Ints) -> Ints:

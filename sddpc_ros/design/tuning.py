@@ -151,7 +151,7 @@ MOST_RESIDUALS = 2.0
 disturbances to explain the log is a poor fit, not a rival."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
-AGED_GAIN = 1.2
+AGED_GAIN = 1.25
 """On all inputs of some plants, whatever the log says. A cold winding or a thin oil does this, and
 a limit on a fast output is then overshot."""
 MOST_BEND = 1.8
@@ -160,9 +160,9 @@ MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
 RESONANT_PERIODS, RESONANT_DAMPING = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0), 0.1
 """In samples, tried in turn. A log of ramps shows a plant with such a mode as a plain gain."""
-INVERSIONS, INVERSION_LAG = (2, 3, 5, 8, 12), 0.2
-"""The samples of a dead time that may be an inverse response, tried in turn, and the share of them
-that is its lag. A smooth log shows only the mean delay, but at a limit they need opposite moves."""
+INVERSIONS = (2, 3, 5, 8, 12)
+"""The samples of a dead time that may be an inverse response, tried in turn. A smooth log shows
+only the mean delay, but at a limit the two need opposite moves."""
 LOGGED_SPREAD = 3.0
 """In standard deviations along the regressors' principal axes: curvature counts so far."""
 BLENDED = 3
@@ -224,7 +224,7 @@ the log, and so flatter a model that ignores the curvature within it."""
 NEAR_REFUSAL = 1.3
 """A trial that comes within this factor of a refusal pays, as verification has other plants."""
 SECOND_TRY = 0.1
-"""One rare run can widen a margin far beyond what the trial showed. Another finalist is finished
+"""One rare run can widen a margin far beyond what the trial showed. A gentler setting is finished
 too if it then promises a score so much lower."""
 HOPELESS = 1.5
 """A score so much above one that failed verification would fail too, or be of no use."""

@@ -98,8 +98,8 @@ def _for_calibration(design: Design) -> Design:
     return replace(design.without_faults(), plausible=half)
 
 
-def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]]:
-    """The finalists, best first, and their rivals. `drafts` go from the largest model down.
+def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
+    """The best trial, and its rivals. `drafts` go from the largest model down.
 
     A coarse search on few runs finds each model's move weight. Margins are set by rare overshoots,
     so a survey then picks the hardest of many runs, and a fine search on those follows each other
@@ -157,8 +157,7 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]
         finalists.append(around(best, move_weight=min(4 * setting.move_weight, weights[-1])))
     tried.clear()
     hard = _hardest(drafts[best.draft], best, seed)
-    best_of(finalists)
-    return ranked(), rivals
+    return best_of(finalists), rivals
 
 
 def _next(options: tuple[float, ...], value: float) -> float:
@@ -190,13 +189,13 @@ def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
         setting = replace(
             setting,
             move_weight=setting.move_weight if fixed else min(weight, 2 * MOVE_WEIGHTS[-1]),
-            largest_move=_next(LARGEST_MOVES, setting.largest_move),
+            caution=_next(CAUTIONS, setting.caution),
         )
         if number == 0:
             setting = replace(setting, decay=_next(DECAY_RATES, setting.decay))
-        if number == 1:
-            caution = _next(CAUTIONS, setting.caution)
-            setting = replace(setting, caution=caution, horizon=HORIZONS[-1])
+        else:
+            moves = _next(LARGEST_MOVES, setting.largest_move)
+            setting = replace(setting, largest_move=moves, horizon=HORIZONS[-1])
         if setting != before:
             gentler = _trial(draft, trial.draft, setting, trial.hard, seed)
             if gentler.score > trial.score + HOPELESS:

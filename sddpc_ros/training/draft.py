@@ -20,6 +20,7 @@ from sddpc_ros.design.tuning import (
     LOAD_WALKS,
     LONGEST_HORIZON,
     MOVE_WEIGHTS,
+    RESONANT_PERIODS,
     SHORTEST_HORIZON,
     UNTRACKED_WEIGHT,
     USUAL_LOAD,
@@ -64,6 +65,7 @@ class Draft:
     design: Design
     places: points.Points
     logged_moves: Floats
+    """Row n: each input's largest mean move over n + 1 samples of the log."""
     idle: dict[int, str]
     """The inputs whose effect in the model is not to be believed, each with its warning."""
     settling: int
@@ -75,6 +77,13 @@ class Draft:
         dead = int(cells.dead_times(self.identified.model, len(self.problem.inputs)).max())
         steps = self.design.horizon.steps
         return self.problem.control.horizon or min(steps, dead + setting.horizon)
+
+    def _largest_moves(self, setting: Setting) -> Floats:
+        """Where the log cannot rule out a slow resonance, a jump in it was too brief to show one.
+        So it counts by its mean over a quarter of that period, and may be exceeded the less."""
+        periods = self.design.plausible.periods.clip(1)
+        logged = self.logged_moves[(periods // 4).astype(int).clip(1) - 1, range(len(periods))]
+        return logged * np.minimum(setting.largest_move, RESONANT_PERIODS[-1] / periods)
 
     def design_for(self, setting: Setting) -> Design:
         problem, model, design = self.problem, self.identified.model, self.design
@@ -88,7 +97,7 @@ class Draft:
             caution=setting.caution,
             excess_weight=setting.excess_weight,
         )
-        moves = _moves(problem, model, self.logged_moves, setting.largest_move)
+        moves = _moves(problem, model, self._largest_moves(setting))
         spans = np.ptp(design.covered, axis=0)[len(problem.outputs) :][: len(moves)]
         leeway = (
             setting.leeway * spans + tables.declared_loads(problem, model) + _switching(problem)
@@ -116,10 +125,11 @@ def draft(
         tables.declared_loads(problem, model),
         np.abs(windows[:, -1] - windows[:, -2])[:, own],
     )
+    logged_moves = _mean_moves([each.signals[:, own] for each in data])
     reach = INPUT_REACH * np.ptp(covered[:, own], axis=0) + loads + _switching(problem)
     ends = np.clip(covered[:, own] + np.outer([-1, 1], reach), whole.low, whole.high)
     tracking = np.array([each.weight * each.track for each in problem.outputs])
-    moves = _moves(problem, model, changes.max(axis=0), USUAL_MOVE)
+    moves = _moves(problem, model, USUAL_MOVE * logged_moves[0])
     settling = responses.large_step(places.typical, tracking, Actuators(ends[0], ends[1], moves))
     dead = cells.dead_times(model, inputs)
     step_samples = int(
@@ -164,7 +174,7 @@ def draft(
     data = [each.acting for each in data]
     idle = feasibility.idle_inputs(problem, design, data)
     poor = misfit(data) / len(problem.outputs)
-    return Draft(problem, identified, design, places, changes.max(axis=0), idle, settling, poor)
+    return Draft(problem, identified, design, places, logged_moves, idle, settling, poor)
 
 
 def _within_a_turn(equilibria: Floats, turns: Floats) -> Floats:
@@ -184,8 +194,17 @@ def _switching(problem: Problem) -> Floats:
     return np.array([FAR * bool(each.levels) for each in problem.inputs])
 
 
-def _moves(problem: Problem, model: Model, logged: Floats, factor: float) -> Floats:
-    whole, wanted = tables.actuators(problem, model), factor * logged + _switching(problem) + 1e-9
+def _mean_moves(stretches: list[Floats]) -> Floats:
+    return np.array(
+        [
+            np.vstack([np.abs(u[n:] - u[:-n]) for u in stretches]).max(axis=0) / n
+            for n in range(1, int(RESONANT_PERIODS[-1] // 4) + 1)
+        ]
+    )
+
+
+def _moves(problem: Problem, model: Model, largest: Floats) -> Floats:
+    whole, wanted = tables.actuators(problem, model), largest + _switching(problem) + 1e-9
     return np.minimum(np.minimum(wanted, whole.rate), whole.high - whole.low)
 
 

@@ -131,8 +131,8 @@ def _from_drafts(
     ]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
-    finalists, trials = calibration.choose(drafts, seed)
-    chosen_draft, attempts = drafts[finalists[0].draft], count(1)
+    winner, trials = calibration.choose(drafts, seed)
+    chosen_draft, attempts = drafts[winner.draft], count(1)
     identified, model = chosen_draft.identified, chosen_draft.identified.model
     samples = samples or problem.control.samples or SAMPLES
 
@@ -142,18 +142,15 @@ def _from_drafts(
         design = replace(design, response=response.step_times(problem, model, design, seed)[0])
         return _Finished(trial, fit, *_verified(problem, identified, design, seed, attempts))
 
-    best = finished(finalists[0])
-    gentler = calibration.ever_gentler(chosen_draft, finalists[0], seed)
+    best = finished(winner)
+    gentler = calibration.ever_gentler(chosen_draft, winner, seed)
     while sound and not best.verdict.passed and (trial := next(gentler, None)):
         progress.note("Not verified. Trying gentler moves.")
         best = finished(trial)
-    if best.verdict.passed and finalists[0].score + SECOND_TRY < best.score:
-        # Rare runs widened the margins. A setting much like this one would meet them too.
-        others = [x for x in (*finalists[1:], *gentler) if x.score + SECOND_TRY < best.score]
-        others.sort(key=lambda each: each.setting.move_weight, reverse=True)
-        for trial in others[:_FURTHER_TRIES]:
+    if best.verdict.passed and winner.score + SECOND_TRY < best.score:
+        for trial in islice(gentler, _FURTHER_TRIES):
             if trial.score + SECOND_TRY < best.score:
-                progress.note("Its margins came out wide. Trying another setting.")
+                progress.note("Rare runs widened its margins. Trying gentler moves.")
                 best = min(best, finished(trial), key=lambda each: each.score)
     trial, fit, design, verdict = best
     with suppress(InfeasibleError):

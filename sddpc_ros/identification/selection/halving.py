@@ -141,6 +141,22 @@ def _over_folds(scores: list[tuple[float, ...]]) -> list[float]:
     return list(np.minimum(table, np.minimum.accumulate(table) + _WORST_SETBACK).mean(axis=1))
 
 
+def _with_one_integrator(groups: list[Candidates]) -> list[Candidates]:
+    """`groups` are those of each output, and then the joint one.
+
+    Blocks of their own would each hold a copy of a shared mode, which no input can steer. So they
+    stay only if one output holds an integrator, and the others settle when they are fed by it.
+    """
+    restless = [i for i, each in enumerate(groups[:-1]) if each.fits[0].radius > INTEGRATING]
+    holder, *others = sorted(restless, key=lambda output: groups[output].criterion)
+    kept = list(groups)
+    for output in others:
+        fed = [x for x in groups[output].fits if holder in x.structure.terms[:, 0]]
+        kept[output] = replace(kept[output], fits=tuple(x for x in fed if x.radius <= INTEGRATING))
+    unstable = any(groups[output].fits[0].radius > UNSTABLE for output in restless)
+    return kept if all(each.fits for each in kept) and not unstable else groups[-1:]
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The winning layout, the best linear fit for each of its blocks, and all that was tried."""
@@ -170,9 +186,8 @@ class Search:
         memory: float | None = 1.0
         if self.purpose.noise_model or max(radii) > UNSTABLE:
             memory = None
-            # Blocks of their own would each hold a copy of a shared mode, which no input can steer.
             if len(groups) > len(radii) and sum(r > INTEGRATING for r in radii) > 1:
-                groups = groups[-1:]
+                groups = _with_one_integrator(groups)
         elif max(radii) > INTEGRATING:
             memory = INTEGRATING / max(1.0, *radii)
 
