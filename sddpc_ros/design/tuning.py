@@ -126,6 +126,8 @@ VALID_SPANS, APPLIED_SLACK = 10.0, 0.1
 applied input is impossible beyond its range by this share of it."""
 SENSOR_MEMORY = 150.0
 """In samples, at least. A sensor that fails more slowly than this passes for a drifting load."""
+SENSOR_WARM_UP = 0.2
+"""Of that memory. A mean of fewer residuals cannot tell a departure from a first move's error."""
 LEAD = 8.0
 """In samples. A growing departure is allowed for so far ahead, as the inputs act with a lag."""
 ORDINARY_LOAD, FAULT_LOAD = 0.05, 0.3
@@ -151,7 +153,7 @@ MOST_RESIDUALS = 2.0
 disturbances to explain the log is a poor fit, not a rival."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
-AGED_GAIN = 1.25
+AGED_GAIN = 1.22
 """On all inputs of some plants, whatever the log says. A cold winding or a thin oil does this, and
 a limit on a fast output is then overshot."""
 MOST_BEND = 1.8

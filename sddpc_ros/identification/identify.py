@@ -19,12 +19,13 @@ from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.diagnostics.assessment import assess, best_warm_up
 from sddpc_ros.identification.fit import effort
 from sddpc_ros.identification.folds import STORED_ROWS, folds_of, refit_on_folds
+from sddpc_ros.identification.saturation import sensor_ends
 from sddpc_ros.identification.selection.dense import dense_if_better
 from sddpc_ros.identification.selection.ensemble import ensemble, shortlist
 from sddpc_ros.identification.selection.friction import Mass, mass_if_better
 from sddpc_ros.identification.selection.halving import Outcome, Search, layouts, leaders
-from sddpc_ros.identification.selection.lags import lag_ranges
 from sddpc_ros.identification.selection.purpose import CONTROL, SIMULATION, Purpose
+from sddpc_ros.identification.selection.windows import lag_ranges
 from sddpc_ros.identification.streaming import streamed
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.evidence import Trial
@@ -48,7 +49,8 @@ def identify(
     By default it is the one that runs free best. `for_control` asks for a small one that
     predicts well through an observer, and is not misled by unmeasured loads.
     """
-    return _Identification(problem, recordings, CONTROL if for_control else SIMULATION, seed).best()
+    best = _Identification(problem, recordings, CONTROL if for_control else SIMULATION, seed).best()
+    return replace(best, sensor_ends=sensor_ends(_usable(problem, recordings)))
 
 
 def candidates_for_control(

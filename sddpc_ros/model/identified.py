@@ -33,6 +33,8 @@ class Identified:
     """Fits of other structures and from other starts. Training simulates them as plants."""
     hysteresis: Floats | None = None
     """Rows: each actuator's backlash and slip jump, in standard units. The models act behind it."""
+    sensor_ends: Floats | None = None
+    """Rows: where each sensor saturates, in the user's units. A prediction ends there too."""
 
     def with_models(self, change: Callable[[Model], Model]) -> "Identified":
         """With this change made to every model."""

@@ -59,7 +59,10 @@ def _radius(model: Model, windows: Floats) -> float:
 
 def predict(identified: Identified, recording: Recording, warmup: int) -> Floats:
     """Outputs (rows, outputs) from the inputs, and the measured outputs of the first rows."""
-    return pooled_run((identified.model, *identified.peers), recording.signals[None], warmup)[0]
+    run = pooled_run((identified.model, *identified.peers), recording.signals[None], warmup)[0]
+    if identified.sensor_ends is not None:
+        run[warmup:] = run[warmup:].clip(*identified.sensor_ends)
+    return run
 
 
 def pooled_run(models: Sequence[Model], signals: Floats, warmup: int) -> Floats:

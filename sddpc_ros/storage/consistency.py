@@ -39,6 +39,11 @@ def check_region(model: Model, covered: np.ndarray) -> None:
     _need(covered.shape == (2, len(model.mean)), "the shapes in `covered`")
 
 
+def check_sensor_ends(problem: Problem, ends: np.ndarray) -> None:
+    shaped = ends.shape == (2, len(problem.outputs))
+    _need(shaped and bool((ends[0] <= ends[1]).all()), "the sensors' ends")
+
+
 def check_design(problem: Problem, model: Model, design: Design) -> None:
     """Raise a ValueError unless the design is one for this problem and model."""
     _check_finite(design, "the controller")

@@ -32,6 +32,8 @@ class Stored:
         others = (*identified.peers, *identified.rivals)
         for model in (identified.model, *others, *(x.model for x in identified.folds)):
             consistency.check_model(self.problem, model)
+        if identified.sensor_ends is not None:
+            consistency.check_sensor_ends(self.problem, identified.sensor_ends)
         if self.outdated is not None:
             consistency.check_region(identified.model, self.outdated)
         if self.design is not None:

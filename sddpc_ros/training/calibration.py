@@ -145,10 +145,12 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
     moves = [x * max(drafts[0].problem.pace, 1) for x in LARGEST_MOVES]
     best = best_of([around(best, largest_move=x) for x in moves] + neighbours(best))
     if fixed is None:
-        halfway = [best.setting.move_weight * factor for factor in (0.5, 2.0)]
-        best = best_of(
-            [around(best, move_weight=x) for x in halfway if weights[0] <= x <= weights[-1]]
-        )
+        # A smaller weight is tried only between two that work, never next to an unstable one.
+        weight = best.setting.move_weight
+        sound = [x for x in tried.values() if x.draft == best.draft and not x.prices["refusals"]]
+        least = min([weight, *(each.setting.move_weight for each in sound)])
+        halfway = [x for x in (weight / 2, weight * 2) if least <= x <= weights[-1]]
+        best = best_of([around(best, move_weight=x) for x in halfway])
     rivals, setting = ranked(), best.setting
     finalists = [around(best), around(best, decay=_next(DECAY_RATES, setting.decay))]
     finalists.append(around(best, caution=_next(CAUTIONS, setting.caution)))

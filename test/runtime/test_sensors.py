@@ -137,3 +137,14 @@ def test_one_spike_hardly_moves_the_engine(size):
         outputs = plant.step(controller.step(outputs, [60]).u)
         speeds.append(plant.true_outputs[speed])
     assert np.abs(np.array(speeds[290:]) - 60).max() < 3
+
+
+@pytest.mark.parametrize("sample", range(1, 5))
+def test_a_wrong_prediction_just_after_a_reset_leaves_no_lasting_caution(heater, sample):
+    def knock(k, plant):
+        return 80.0 * (k == sample)
+
+    true, _, status = run(heater, [76] * 140, event=knock)
+    calm = run(heater, [76] * 140)[0]
+    assert not (status & Status.SENSOR_FAULT).any()
+    assert true[80:] == pytest.approx(calm[80:], abs=0.5)

@@ -52,3 +52,12 @@ def test_a_ceiling_is_found_and_a_settled_output_is_not_taken_for_one(seed, step
     assert max(each.outputs.max() for each in kept) < 70
     _, settled = heated(lambda k, _: [50, 10][k // 200 % 2], 2000, np.inf, step, seed)
     assert without_saturation(problem, [settled])[0] is problem
+
+
+@pytest.mark.parametrize("ceiling", [70.0, np.inf])
+def test_a_prediction_ends_where_the_sensor_does_and_nowhere_else(ceiling):
+    powers = np.random.default_rng(0).uniform(10, 80, 20)
+    log = heated(lambda k, _: powers[k // 60], 1200, ceiling)[1]
+    model = sddpc_ros.identify(PROBLEM, np.hstack([log.inputs, log.outputs]))
+    highest = model.predict(np.tile([100.0, 50.0], (200, 1)), 5).max()
+    assert highest == 70 if ceiling == 70 else highest == pytest.approx(120, abs=1)

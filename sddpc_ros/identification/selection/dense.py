@@ -17,8 +17,8 @@ from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.runaway import without_runaways
 from sddpc_ros.identification.fit.structure import Structure
 from sddpc_ros.identification.selection.halving import Layout
-from sddpc_ros.identification.selection.lags import LagRange
 from sddpc_ros.identification.selection.purpose import Purpose
+from sddpc_ros.identification.selection.windows import LagRange
 from sddpc_ros.model.narx import INTEGRATING
 from sddpc_ros.stf.fit import fit_soft_stf
 

@@ -14,18 +14,12 @@ from sddpc_ros.identification.dataset import FOLDS, Dataset
 from sddpc_ros.identification.fit import effort
 from sddpc_ros.identification.fit.priors import Fit
 from sddpc_ros.identification.fit.structure import Structure
-from sddpc_ros.identification.selection.lags import (
-    Candidates,
-    LagRange,
-    candidates,
-    cascaded,
-    dating,
-    expecting,
-    narrowed,
-)
+from sddpc_ros.identification.selection.dead_times import dating, expecting
+from sddpc_ros.identification.selection.lags import Candidates, candidates, cascaded, narrowed
 from sddpc_ros.identification.selection.model_order import Growth, grow
 from sddpc_ros.identification.selection.purpose import Purpose
 from sddpc_ros.identification.selection.redundancy import collinear
+from sddpc_ros.identification.selection.windows import LagRange
 from sddpc_ros.model.narx import INTEGRATING, UNSTABLE
 from sddpc_ros.parallel import run_all
 

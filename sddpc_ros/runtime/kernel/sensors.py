@@ -16,7 +16,7 @@ filter gives the motion that the reading should have shown.
 import numpy as np
 
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import FAULT_SAMPLES, LEAD, RESOLVED
+from sddpc_ros.design.tuning import FAULT_SAMPLES, LEAD, RESOLVED, SENSOR_WARM_UP
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import predict
 from sddpc_ros.runtime.kernel.state import State
@@ -85,13 +85,15 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
     """Move D on, and say how much of it the limits must allow for."""
     h, t = s.health, c.sensors
     departure = residual - h.usual[i] + t.dynamics[i] @ h.departure[:, i]
+    young = h.age < SENSOR_WARM_UP * t.memory[0]
+    departure = 0.0 if young else departure
     h.departure[:-1, i] = h.departure[1:, i]
     h.departure[-1, i] = departure
     h.recent[i] += _RECENT * (departure - h.recent[i])
     size = abs(departure)
     growing = size > max(h.peak[i], t.ordinary[i])
     h.peak[i] = max(h.peak[i], size) if size > t.ordinary[i] else 0.0
-    if not growing and (h.same[i] <= c.now or size > t.ordinary[i]):
+    if not growing and (young or h.same[i] <= c.now or size > t.ordinary[i]):
         h.usual[i] += (residual - h.usual[i]) / max(h.age - c.now, 1.0)
 
     h.ahead[i] = departure + LEAD * _RECENT * (departure - h.recent[i])
