@@ -225,8 +225,8 @@ MISFIT_PRICE = 0.2
 the log, and so flatter a model that ignores the curvature within it."""
 NEAR_REFUSAL = 1.3
 """A trial that comes within this factor of a refusal pays, as verification has other plants."""
-SECOND_TRY = 0.1
-"""One rare run can widen a margin far beyond what the trial showed. A gentler setting is finished
+SECOND_TRY = 0.04
+"""One rare run can widen a margin far beyond what the trial showed. Another setting is finished
 too if it then promises a score so much lower."""
 HOPELESS = 1.5
 """A score so much above one that failed verification would fail too, or be of no use."""

@@ -83,23 +83,14 @@ class Trial:
     def score(self) -> float:
         return float(sum(self.prices.values()))
 
-    def score_with(self, design: Design) -> float:
-        """With the margins that it needed in the end. They cost about as much again in error."""
-        return self.score + 2 * (_margin_price(design) - self.prices["margins"])
-
-
-def _margin_price(design: Design) -> float:
-    left = reach(design)[design.limits.given].clip(0.01)
-    return float(-MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1))
-
 
 def _for_calibration(design: Design) -> Design:
     half = replace(design.plausible, candidates=design.plausible.candidates[::2])
     return replace(design.without_faults(), plausible=half)
 
 
-def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
-    """The best trial, and its rivals. `drafts` go from the largest model down.
+def choose(drafts: Sequence[Draft], seed: int) -> tuple[list[Trial], list[Trial]]:
+    """The finalists, best first, and their rivals. `drafts` go from the largest model down.
 
     A coarse search on few runs finds each model's move weight. Margins are set by rare overshoots,
     so a survey then picks the hardest of many runs, and a fine search on those follows each other
@@ -159,7 +150,8 @@ def choose(drafts: Sequence[Draft], seed: int) -> tuple[Trial, list[Trial]]:
         finalists.append(around(best, move_weight=min(4 * setting.move_weight, weights[-1])))
     tried.clear()
     hard = _hardest(drafts[best.draft], best, seed)
-    return best_of(finalists), rivals
+    best_of(finalists)
+    return ranked(), rivals
 
 
 def _next(options: tuple[float, ...], value: float) -> float:
@@ -216,7 +208,23 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
         design = _with_own_margins(problem, design, usual, floor)
     first = replace(whole_design, limits=design.limits)
     design = margins.adjusted(design, (TAIL - 1 - CLEARANCE) * design.limits.margins, floor)
-    severity = np.resize(np.array([0.0, 1.0]), min(runs, _RUNS))
+    prices, error = _prices(draft, setting, design, min(runs, _RUNS), seed)
+    prices["violations"] = np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean()
+    return Trial(prices, number, setting, first, error, hard)
+
+
+def final_score(draft: Draft, trial: Trial, design: Design, seed: int) -> float:
+    """The trial's score, with the margins that `design` needed in the end."""
+    design = _for_calibration(replace(trial.design, limits=design.limits))
+    return float(sum(_prices(draft, trial.setting, design, _RUNS, seed)[0].values()))
+
+
+def _prices(
+    draft: Draft, setting: Setting, design: Design, runs: int, seed: int
+) -> tuple[dict[str, float], float]:
+    """From runs of steps; and their error."""
+    problem, model = draft.problem, draft.identified.model
+    severity = np.resize(np.array([0.0, 1.0]), runs)
     draws = Draws(problem, model, design, rng := np.random.default_rng([seed, 1]))
     seen, changed = (
         Behaviour.measure(problem, model, design, each, rng)
@@ -248,11 +256,10 @@ def _trial(draft: Draft, number: int, setting: Setting, hard: tuple[int, ...], s
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
         "haste": HASTE_PRICE * np.log(haste),
         "horizon": SIZE_PRICE * np.log(design.horizon.steps / HORIZONS[0]),
-        "margins": _margin_price(design),
-        "violations": np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean(),
+        "margins": -MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1),
         "refusals": np.log(np.maximum(NEAR_REFUSAL * np.concatenate(refused), 1.0)).sum(),
     }
-    return Trial(prices, number, setting, first, float(np.exp(whole)), hard)
+    return prices, float(np.exp(whole))
 
 
 def _with_own_margins(problem: Problem, design: Design, excess: Floats, floor: Floats) -> Design:

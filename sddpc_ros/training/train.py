@@ -41,7 +41,7 @@ from sddpc_ros.training.labels import Labels
 
 SAMPLES = 15_000
 ATTEMPTS = 5
-_FURTHER_TRIES = 2
+_FURTHER_TRIES = 3
 """The most settings that get a policy and margins once one is verified."""
 _SHOWN = 400
 
@@ -51,10 +51,7 @@ class _Finished(NamedTuple):
     fit: PolicyFit
     design: Design
     verdict: Verification
-
-    @property
-    def score(self) -> float:
-        return self.trial.score_with(self.design) if self.verdict.passed else np.inf
+    score: float
 
 
 def train(
@@ -131,7 +128,7 @@ def _from_drafts(
     ]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
-    winner, trials = calibration.choose(drafts, seed)
+    (winner, *others), trials = calibration.choose(drafts, seed)
     chosen_draft, attempts = drafts[winner.draft], count(1)
     identified, model = chosen_draft.identified, chosen_draft.identified.model
     samples = samples or problem.control.samples or SAMPLES
@@ -140,7 +137,9 @@ def _from_drafts(
         design, fit = _with_policy(problem, model, trial.design, samples, seed, visited)
         design = calibration.with_margins(problem, model, design, seed)
         design = replace(design, response=response.step_times(problem, model, design, seed)[0])
-        return _Finished(trial, fit, *_verified(problem, identified, design, seed, attempts))
+        design, verdict = _verified(problem, identified, design, seed, attempts)
+        score = calibration.final_score(chosen_draft, trial, design, seed)
+        return _Finished(trial, fit, design, verdict, score if verdict.passed else np.inf)
 
     best = finished(winner)
     gentler = calibration.ever_gentler(chosen_draft, winner, seed)
@@ -148,11 +147,13 @@ def _from_drafts(
         progress.note("Not verified. Trying gentler moves.")
         best = finished(trial)
     if best.verdict.passed and winner.score + SECOND_TRY < best.score:
-        for trial in islice(gentler, _FURTHER_TRIES):
+        # After a failed winner, its neighbours would fail too.
+        others = [*others * (best.trial is winner), *islice(gentler, 2)]
+        for trial in sorted(others, key=lambda each: each.score)[:_FURTHER_TRIES]:
             if trial.score + SECOND_TRY < best.score:
-                progress.note("Rare runs widened its margins. Trying gentler moves.")
+                progress.note("Rare runs widened its margins. Trying a more careful setting.")
                 best = min(best, finished(trial), key=lambda each: each.score)
-    trial, fit, design, verdict = best
+    trial, fit, design, verdict, _ = best
     with suppress(InfeasibleError):
         design = replace(design, equilibria=feasibility.usable_equilibria(problem, model, design))
     design = response.with_live_margins(problem, model, design, seed)
