@@ -228,6 +228,8 @@ NEAR_REFUSAL = 1.3
 SECOND_TRY = 0.04
 """One rare run can widen a margin far beyond what the trial showed. Another setting is finished
 too if it then promises a score so much lower."""
+CARE = 0.4
+"""What more caution may add to the score, once rare runs have shown the need for it."""
 HOPELESS = 1.5
 """A score so much above one that failed verification would fail too, or be of no use."""
 TAIL = 1.5

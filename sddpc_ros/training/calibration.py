@@ -18,6 +18,7 @@ from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import OWN, PROPOSED
 from sddpc_ros.design.tuning import (
+    CARE,
     CAUTIONS,
     CHANGE_PRICE,
     CLEARANCE,
@@ -175,25 +176,26 @@ def _hardest(draft: Draft, trial: Trial, seed: int) -> tuple[int, ...]:
 def ever_gentler(draft: Draft, trial: Trial, seed: int) -> Iterator[Trial]:
     """What to try if the trial fails in rare runs, for as long as the scores leave hope.
 
-    A larger move weight calms the tracking, but not the barrier: that takes the other changes.
+    A larger move weight calms the tracking, but not the barrier. That takes more caution too, where
+    the plant bears it.
     """
     setting, fixed = trial.setting, draft.problem.control.move_weight is not None
     for number, factor in enumerate(_GENTLER):
-        weight, before = trial.setting.move_weight * factor, setting
-        setting = replace(
-            setting,
-            move_weight=setting.move_weight if fixed else min(weight, 2 * MOVE_WEIGHTS[-1]),
-            caution=_next(CAUTIONS, setting.caution),
-        )
+        weight = min(trial.setting.move_weight * factor, 2 * MOVE_WEIGHTS[-1])
+        plain = setting if fixed else replace(setting, move_weight=weight)
+        careful = replace(plain, caution=_next(CAUTIONS, plain.caution))
         if number == 0:
-            setting = replace(setting, decay=_next(DECAY_RATES, setting.decay))
+            careful = replace(careful, decay=_next(DECAY_RATES, plain.decay))
         else:
-            moves = _next(LARGEST_MOVES, setting.largest_move)
-            setting = replace(setting, largest_move=moves, horizon=HORIZONS[-1])
-        if setting != before:
-            gentler = _trial(draft, trial.draft, setting, trial.hard, seed)
+            moves = _next(LARGEST_MOVES, plain.largest_move)
+            careful = replace(careful, largest_move=moves, horizon=HORIZONS[-1])
+        options = [x for x in dict.fromkeys([careful, plain]) if x != setting]
+        tasks = [(draft, trial.draft, each, trial.hard, seed) for each in options]
+        if found := run_all(_trial, tasks, "Calibrating"):
+            gentler = min(found, key=lambda each: each.score - CARE * (each.setting == careful))
             if gentler.score > trial.score + HOPELESS:
                 return
+            setting = gentler.setting
             yield gentler
 
 

@@ -181,7 +181,8 @@ class Search:
         if self.purpose.noise_model or max(radii) > UNSTABLE:
             memory = None
             if len(groups) > len(radii) and sum(r > INTEGRATING for r in radii) > 1:
-                groups = _with_one_integrator(groups)
+                repeated = groups[-1].fits[0].structure.redundant
+                groups = groups[-1:] if repeated else _with_one_integrator(groups)
         elif max(radii) > INTEGRATING:
             memory = INTEGRATING / max(1.0, *radii)
 

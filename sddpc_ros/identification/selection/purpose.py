@@ -19,10 +19,10 @@ class Purpose:
     """Noise added to the outputs, in standard units. Without it, a one-step fit to clean data
     spends lags and local models on detail that no sensor could show a controller."""
     order_price: float
-    tap_price: float
     single_share: float
-    """Of those two, in a block of one output. A smooth log shows a resonance or an inverse response
-    by a per cent of its error. In a joint block each lag brings several modes, most spurious."""
+    """Of that, in a block of one output. A smooth log shows a resonance or an inverse response by a
+    per cent of its error. In a joint block each lag brings several modes, most spurious."""
+    tap_price: float
     local_model_price: float
     cancellation_price: float
     """On a slow mode that no input reaches."""
@@ -41,9 +41,9 @@ class Purpose:
 
     def price(self, structure: Structure, local_models: int, in_full: bool = False) -> float:
         taps = sum(window[2] for window in structure.windows)
-        lags = self.order_price * structure.order + self.tap_price * taps
         share = 1.0 if in_full or len(structure.outputs) > 1 else self.single_share
-        return share * lags + self.local_model_price * local_models
+        lags = share * self.order_price * structure.order + self.tap_price * taps
+        return lags + self.local_model_price * local_models
 
     def charge(self, linear: Fit) -> float:
         return self.cancellation_price and self.cancellation_price * has_cancelled_mode(linear)
