@@ -30,6 +30,7 @@ def describe(
     first, last = cells.lag_range(model)
     outputs, horizon = len(problem.outputs), design.horizon
     waits = _dead_times(model, len(problem.inputs), design.equilibria)
+    models = len(design.plausible.candidates)
     chosen = {
         "output lags": str(last[:outputs].max()),
         "input lags": str((last - first + 1)[outputs:].max()),
@@ -46,7 +47,7 @@ def describe(
         "caution": f"{setting.caution:.0%} of each planned effect",
         "leeway": f"{setting.leeway:.3g} spans of the log",
         "load walk": f"{setting.load_walk:g} times the log's",
-        "plausible plants": f"{len(design.plausible.candidates)} models; gains of "
+        "plausible plants": f"{models} model{'s' * (models > 1)}; gains of "
         + ", ".join(
             f"{each.name} {low:.2f} to {high:.2f}"
             for each, (low, high) in zip(problem.inputs, design.plausible.gains.T, strict=True)
