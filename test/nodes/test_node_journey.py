@@ -58,8 +58,11 @@ def test_check_collect_train_dry_run_arm_track_stop(heater, probe, tmp_path):
     assert np.ptp(log["valve"]) > 60
     assert np.abs(np.diff(log["valve"])).max() <= 20 + 1e-6
     assert heat.max() < 70
-    driven = valve[count > 0][:1200]
-    assert np.isclose(log["valve"], driven).mean() > 0.95
+    # The idle rig does not wait, so the first commands may reach it some samples late.
+    starts = (np.argmax(count > 0) - late + np.arange(1200) for late in range(4))
+    rows = max(starts, key=lambda each: np.isclose(log["valve"], valve[each]).sum())
+    assert np.isclose(log["valve"], valve[rows]).mean() > 0.95
+    assert np.std(log["heat"] - heat[rows]) < 0.05
     probe.until(lambda: heater.history()[1, -1] == pytest.approx(30))
 
     assert sddpc("train", heater.problem, heater.log, "-o", controller)["verified"]
