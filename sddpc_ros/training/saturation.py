@@ -18,12 +18,13 @@ def without_saturation(
 
     Zero is taken for a true end, such as a standstill.
     """
-    outputs, warnings = list(problem.outputs), []
-    found = sensor_ends(recordings).T if recordings else ()
-    for index, (output, logged) in enumerate(zip(problem.outputs, found, strict=False)):
+    if not recordings:
+        return problem, recordings, []
+    outputs, warnings, logged = list(problem.outputs), [], sensor_ends(recordings)
+    for index, output in enumerate(problem.outputs):
         ends = [-np.inf, np.inf]
         for side, (sign, limit) in enumerate([(-1, output.min), (1, output.max)]):
-            end = logged[side]
+            end = logged[side, index]
             blind = (
                 limit is not None
                 and sign * limit >= sign * end

@@ -128,7 +128,7 @@ def _from_drafts(
     ]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
-    (winner, *others), trials = calibration.choose(drafts, seed)
+    (winner, *neighbours), trials = calibration.choose(drafts, seed)
     chosen_draft, attempts = drafts[winner.draft], count(1)
     identified, model = chosen_draft.identified, chosen_draft.identified.model
     samples = samples or problem.control.samples or SAMPLES
@@ -138,8 +138,10 @@ def _from_drafts(
         design = calibration.with_margins(problem, model, design, seed)
         design = replace(design, response=response.step_times(problem, model, design, seed)[0])
         design, verdict = _verified(problem, identified, design, seed, attempts)
-        score = calibration.final_score(chosen_draft, trial, design, seed)
-        return _Finished(trial, fit, design, verdict, score if verdict.passed else np.inf)
+        score = np.inf
+        if verdict.passed:
+            score = calibration.final_score(chosen_draft, trial, design, seed)
+        return _Finished(trial, fit, design, verdict, score)
 
     best = finished(winner)
     gentler = calibration.ever_gentler(chosen_draft, winner, seed)
@@ -147,8 +149,9 @@ def _from_drafts(
         progress.note("Not verified. Trying gentler moves.")
         best = finished(trial)
     if best.verdict.passed and winner.score + SECOND_TRY < best.score:
-        # After a failed winner, its neighbours would fail too.
-        others = [*others * (best.trial is winner), *islice(gentler, 2)]
+        others = list(islice(gentler, 2))
+        if best.trial is winner:  # After a failed winner, its neighbours would fail too.
+            others = neighbours + others
         for trial in sorted(others, key=lambda each: each.score)[:_FURTHER_TRIES]:
             if trial.score + SECOND_TRY < best.score:
                 progress.note("Rare runs widened its margins. Trying a more careful setting.")
