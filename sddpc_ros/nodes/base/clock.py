@@ -21,8 +21,8 @@ class Clock:
         self._time = self._read_at = 0.0
         self._speed = 1.0
         self.jumps_back = 0
-        self.went_back = 0.0
-        """Seconds by which deadlines are yet to be moved back."""
+        self.on_jump: Callable[[float], None] = lambda seconds: None
+        """Told of each change of simulated time that is no passing of time: back, or from zero."""
         if self.simulated:
             self._subscription = next(iter(node.subscriptions))
             # Hidden from the executor; rclpy has no public way to do so.
@@ -38,7 +38,8 @@ class Clock:
         if taken is not None:
             new, wall = taken[0].clock.sec + 1e-9 * taken[0].clock.nanosec, time.monotonic()
             self.jumps_back += new < self._time
-            self.went_back += max(self._time - new, 0.0)
+            if new < self._time or not self._time:
+                self.on_jump(new - self._time)
             if new > self._time > 0:
                 speed = (new - self._time) / max(wall - self._read_at, 1e-4)
                 self._speed += 0.2 * (min(speed, 100.0) - self._speed)
@@ -49,9 +50,10 @@ class Clock:
         """Seconds for deadlines: simulated time, or a wall time that never jumps."""
         return self.now() if self.simulated else time.monotonic()
 
-    def wall_until(self, deadline: float) -> float:
-        """How long to sleep for a deadline in `steady` time; zero or less once it has passed."""
-        left = deadline - self.steady()
+    def wall_until(self, deadline: "Deadline") -> float:
+        """How long to sleep until `deadline.at`; zero or less once it has passed."""
+        now = self.steady()  # First, as it may move the deadline.
+        left = deadline.at - now
         if not self.simulated or left <= 1e-9:
             return left - 1e-9
         paused = time.monotonic() - self._read_at
@@ -79,6 +81,11 @@ class Deadlines:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._deadlines: list[Deadline] = []
+        clock.on_jump = self._shift
+
+    def _shift(self, seconds: float) -> None:
+        for deadline in self._deadlines:
+            deadline.at += seconds
 
     def add(self, callback: Callable[[], None]) -> Deadline:
         self._deadlines.append(Deadline(callback))
@@ -91,14 +98,10 @@ class Deadlines:
     def next(self) -> tuple[float, Deadline | None]:
         """How long to sleep, and the deadline that is then due, if any."""
         sleep, first, wall = _LONGEST_SLEEP, None, time.monotonic()
-        if self._clock.went_back:
-            shift, self._clock.went_back = self._clock.went_back, 0.0
-            for deadline in self._deadlines:
-                deadline.at -= shift
         for deadline in self._deadlines:
             left = deadline.wall - wall
             if deadline.at != math.inf:
-                left = min(left, self._clock.wall_until(deadline.at))
+                left = min(left, self._clock.wall_until(deadline))
             if left < sleep:
                 sleep, first = left, deadline
         return sleep, first
