@@ -28,11 +28,14 @@ CHECKPOINTS = 14
 FIRST_MARGIN, KEPT_MARGIN = 0.8, 0.9
 """The share of the margin that holds one step ahead, and in the mean over a plan. Noise must find
 slack at first, or the inputs would have to undo it within a sample."""
+ERROR_MARGIN, WIDEST_ERROR_MARGIN = 2.0, 0.15
+"""A margin is at least this multiple of the model's recent error, up to this share of the log's
+span. A plant that outruns its predictions on the way to a limit will brake otherwise too."""
 FEEDBACK_SAMPLES = 3
 """Beyond twice the dead time, feedback has acted on a wrong gain. Until then, a margin must."""
 ROUNDING = 0.1
 """Of the margin. An effect this small needs none of its own, so noise at rest costs nothing."""
-MOVE_RESERVE = 0.3
+MOVE_RESERVE = 0.5
 """Of the largest move, after the first. A plan that brakes at full rate can correct no error."""
 BARELY = 0.2
 """No limit is imposed on a step whose response is below this share of the next two steps'."""
@@ -41,8 +44,11 @@ SHORTEST_HORIZON, LONGEST_HORIZON = 10, 80
 ITERATIONS, AGREEMENT = 3, 0.02
 """Newton steps are repeated while the nonlinear model exceeds the barrier by so much more than
 its linearisation did."""
-WORTH_THE_POLICY = 0.02
-"""The policy is asked where the last plan may cost this much too much: an error of a twentieth of
+SAME_DERIVATIVES, DERIVATIVE_USES = 0.15, 15
+"""Derivatives serve again until a signal has moved so far, and at most so often. At each renewal,
+a gate that had lost step with the controller finds it again."""
+WORTH_THE_POLICY = 0.2
+"""The policy is asked where the last plan may cost this much too much: an error of a fifth of
 a standard deviation over a short horizon. Nearer than that, the last plan is the better start."""
 STUCK_ERROR, STUCK_SHARE = 0.02, 0.25
 """A plan is taken for a local minimum if it ends with this error, and this share of the present
@@ -86,8 +92,6 @@ UNSEEN_MARGIN = 0.1
 LEAST_MARGIN = 0.02, 0.12
 """Of the way to a limit, for a tracked output and for any other. The second has no reference to
 keep it from the limit, and peaks in every fast move."""
-URGENT_MOVES = 2.0
-"""Of the largest move, while the barrier cannot be met: a limit matters more than the log."""
 COMBINATIONS = 32
 """The boxes that cover the logged combinations of inputs."""
 OUTSIDE = 0.1
@@ -153,9 +157,6 @@ MOST_RESIDUALS = 2.0
 disturbances to explain the log is a poor fit, not a rival."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
-AGED_GAIN = 1.22
-"""On all inputs of some plants, whatever the log says. A cold winding or a thin oil does this, and
-a limit on a fast output is then overshot."""
 MOST_BEND = 1.8
 """The most by which an input is taken to be stronger or weaker beyond the log than within it."""
 MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
@@ -228,8 +229,6 @@ NEAR_REFUSAL = 1.3
 SECOND_TRY = 0.04
 """One rare run can widen a margin far beyond what the trial showed. Another setting is finished
 too if it then promises a score so much lower."""
-CARE = 0.4
-"""What more caution may add to the score, once rare runs have shown the need for it."""
 HOPELESS = 1.5
 """A score so much above one that failed verification would fail too, or be of no use."""
 TAIL = 1.5

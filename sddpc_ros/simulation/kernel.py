@@ -46,8 +46,6 @@ class Plant:
     jacobians: Floats
     lags: Ints
     gains: Floats
-    saturation: Floats
-    """Rows: the lowest and the highest value with which each input acts."""
     bends: Floats
     bands: Floats
     jumps: Floats
@@ -146,8 +144,8 @@ def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
         p.actuator[0, j], p.actuator[1, j], p.actuator[2, j] = position, lagged, value
         below, above = value - f.logged_inputs[0, j], value - f.logged_inputs[1, j]
         value += p.bends[0, j] * min(below, 0.0) + p.bends[1, j] * max(above, 0.0)
-        value = p.rest[f.outputs + j] + p.gains[j] * (value - p.rest[f.outputs + j])
-        p.signals[f.outputs + j] = min(max(value, p.saturation[0, j]), p.saturation[1, j])
+        rest = p.rest[f.outputs + j]
+        p.signals[f.outputs + j] = rest + p.gains[j] * (value - rest)
 
 
 def advance(f: Family, p: Plant, inputs: Floats, loads: Floats, row: int) -> None:

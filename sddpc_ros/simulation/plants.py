@@ -8,7 +8,6 @@ from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.plausible import inverse_response, resonance, sooner
 from sddpc_ros.design.tuning import (
-    AGED_GAIN,
     BLENDED,
     HYSTERESIS_CHANGE,
     LEAST_GAIN_CHANGE,
@@ -45,8 +44,8 @@ class Plants:
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes. A quarter of the plants have
     the whole lag instead, and a quarter a resonance: these cost the most stability, and a few runs
-    must meet them. An eighth have `AGED_GAIN` within the inputs' range, and an eighth an inverse
-    response in place of dead time. Beyond the logged inputs, the gain changes again, on each side.
+    must meet them. An eighth have an inverse response in place of dead time. Beyond the logged
+    inputs, the gain changes again, on each side.
 
     The hysteresis that the log shows counts as a disturbance: a run of `severity` 0 has none.
     The residuals return in their logged order, from a random start and with a random sign, times
@@ -78,9 +77,6 @@ class Plants:
         changed = np.abs(shares[:, :inputs]) * widest
         gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
         odd = np.arange(count) % 2 == 1
-        saturation = np.tile([[-FAR], [FAR]], (count, 1, inputs))
-        steeper = (kind == 3) & ~odd
-        gains[steeper], saturation[steeper] = AGED_GAIN, design.inputs.ends
         inverted = np.zeros((count, inputs), np.int64)
         if logged.inversions is not None:
             inverted[(kind == 3) & odd] = logged.inversions
@@ -97,7 +93,6 @@ class Plants:
         self._fields = {
             "jacobians": np.array([each.jacobians for each in candidates])[drawn].mean(axis=1),
             "gains": gains,
-            "saturation": saturation,
             "bends": logged.bends ** rng.uniform(-3, 3, (count, 2, inputs)).clip(-1, 1) - 1,
             "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands + worn[0],
             "jumps": worn[1],

@@ -233,7 +233,6 @@ class _IdealActuators(Plants):
         super().fill(plant, number, first)
         plant.bends[:] = plant.bands[:] = plant.jumps[:] = plant.poles[:] = 0.0
         plant.gains[:], plant.resonance[:] = self._gain, self._filter
-        plant.saturation[:] = [[-FAR], [FAR]]
         plant.lags[:] = self._logged.terms[:, 1]
 
 

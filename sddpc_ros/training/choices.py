@@ -1,6 +1,5 @@
 """What training chose, and what staying near the log costs, in words and in the user's units."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
 from sddpc_ros.simulation.scenario import Draws
 from sddpc_ros.training.behaviour import Behaviour, reach
-from sddpc_ros.training.calibration import Trial
 from sddpc_ros.training.draft import Setting
 from sddpc_ros.training.feasibility import amount
 from sddpc_ros.training.margins import units
@@ -82,13 +80,13 @@ def _rounded(values: Floats) -> list[float]:
     return [float(f"{value:.3g}") for value in values]
 
 
-def notes(
-    problem: Problem, model: Model, design: Design, best: Trial, trials: Sequence[Trial]
-) -> list[str]:
-    """Where caution costs range or speed: how much, and which experiment would win it back."""
+def notes(problem: Problem, model: Model, design: Design, slower: float) -> list[str]:
+    """Where caution costs range or speed: how much, and which experiment would win it back.
+
+    `slower` is its error on steps over the least of any setting tried.
+    """
     found = _on_outputs(problem, model, design) + _on_inputs(problem, model, design)
     found += _on_hunting(problem, model, design)
-    slower = best.error / min(each.error for each in trials)
     if slower > 1 + _WORTH_A_NOTE and not problem.control.move_weight:
         found.append(
             f"On steps its error is {slower:.2g} times that of the fastest setting tried, which "

@@ -41,8 +41,8 @@ from sddpc_ros.training.labels import Labels
 
 SAMPLES = 15_000
 ATTEMPTS = 5
-_FURTHER_TRIES = 3
-"""The most settings that get a policy and margins once one is verified."""
+_GENTLER = (2, 4, 8)
+"""For each further setting that is finished: the factor on a move weight that failed."""
 _SHOWN = 400
 
 
@@ -128,7 +128,8 @@ def _from_drafts(
     ]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
-    (winner, *neighbours), trials = calibration.choose(drafts, seed)
+    search = calibration.Search(drafts, seed)
+    winner = search.winner()
     chosen_draft, attempts = drafts[winner.draft], count(1)
     identified, model = chosen_draft.identified, chosen_draft.identified.model
     samples = samples or problem.control.samples or SAMPLES
@@ -143,25 +144,24 @@ def _from_drafts(
             score = calibration.final_score(chosen_draft, trial, design, seed)
         return _Finished(trial, fit, design, verdict, score)
 
-    best = finished(winner)
-    gentler = calibration.ever_gentler(chosen_draft, winner, seed)
-    while sound and not best.verdict.passed and (trial := next(gentler, None)):
-        progress.note("Not verified. Trying gentler moves.")
-        best = finished(trial)
-    if best.verdict.passed and winner.score + SECOND_TRY < best.score:
-        others = list(islice(gentler, 2))
-        if best.trial is winner:  # After a failed winner, its neighbours would fail too.
-            others = neighbours + others
-        for trial in sorted(others, key=lambda each: each.score)[:_FURTHER_TRIES]:
-            if trial.score + SECOND_TRY < best.score:
-                progress.note("Rare runs widened its margins. Trying a more careful setting.")
-                best = min(best, finished(trial), key=lambda each: each.score)
+    best = last = finished(winner)
+    for factor in _GENTLER * bool(sound):
+        passed = last.verdict.passed
+        if passed and best.score <= last.trial.score + SECOND_TRY:
+            break
+        cause = "Rare runs widened its margins" if passed else "Not verified"
+        progress.note(f"{cause}. Trying another setting.")
+        trial = search.successor(last.trial, 0 if passed else factor)
+        if trial is None or best.score <= trial.score + SECOND_TRY:
+            break
+        last = finished(trial)
+        best = min(best, last, key=lambda each: each.score)
     trial, fit, design, verdict, _ = best
     with suppress(InfeasibleError):
         design = replace(design, equilibria=feasibility.usable_equilibria(problem, model, design))
     design = response.with_live_margins(problem, model, design, seed)
     settling = response.step_times(problem, model, design, seed)[1]
-    warnings += choices.notes(problem, model, design, trial, trials)
+    warnings += choices.notes(problem, model, design, trial.error / search.least_error)
     chosen = choices.describe(problem, model, design, trial.setting, settling)
     return Stored(
         problem, identified, design, Training(seed, chosen, tuple(warnings), fit, verdict)

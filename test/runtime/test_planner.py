@@ -6,6 +6,7 @@ import pytest
 import sddpc_ros
 from sddpc_ros.nmpc.reference import ReferenceNmpc
 from sddpc_ros.runtime.kernel import entries, planner
+from sddpc_ros.runtime.kernel.state import TRACK
 from sddpc_ros.shipped import config_folder
 from sddpc_ros.simulation import closed_loop
 
@@ -61,3 +62,21 @@ def test_a_late_solve_is_never_used():
     nmpc.reset([0.0, 0.0], [0.0])
     nmpc.observe([0.0, 0.0], [0.3])
     assert nmpc.propose() is None
+
+
+def test_a_gate_that_starts_late_finds_the_controllers_step():
+    """The two renew their derivatives at different samples until then."""
+    controller, gate = (sddpc_ros.load(config_folder() / "engine.sddpc") for _ in range(2))
+    plant = closed_loop.plant_for(controller.stored, None)
+    outputs, inputs = plant.reset(np.random.default_rng(0))
+    reference, uses = closed_loop.reference_for(controller.stored, None, 0)[0], []
+    for each in (controller, gate):
+        each.reset(outputs, inputs)
+    for k in range(120):
+        gate.observe(outputs, reference, None, inputs)
+        inputs = controller.step(outputs, reference).u
+        if k > 20:
+            gate.decide(inputs, maybe_own=True)
+            uses.append(gate.engine.state.search.use)
+        outputs = plant.step(inputs)
+    assert set(uses[-50:]) == {TRACK}

@@ -7,7 +7,6 @@ import pytest
 
 from sddpc_ros import Status, load, simulate
 from sddpc_ros.training import choices
-from sddpc_ros.training.calibration import Trial
 
 INSIDE, TOO_HOT = [335.0, 0.009], [350.0, 0.01]
 
@@ -20,8 +19,7 @@ def test_a_range_that_the_log_leaves_out_is_named(controller):
     problem, stored = controller.problem, controller.stored
     hot, cold = problem.inputs
     wide = replace(problem, inputs=(replace(hot, min=1.5, max=8.5), replace(cold, max=4000)))
-    only = Trial(0.0, 0, None, None, 1.0, ())
-    notes = choices.notes(wide, stored.identified.model, stored.design, only, [only])
+    notes = choices.notes(wide, stored.identified.model, stored.design, 1.0)
     (note,) = (each for each in notes if each.startswith("The log moves"))
     assert "cold only from 2" in note
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR, OWN, PROPOSED
-from sddpc_ros.design.tuning import ROUNDING
+from sddpc_ros.design.tuning import ERROR_MARGIN, ROUNDING, WIDEST_ERROR_MARGIN
 from sddpc_ros.runtime.kernel.constants import BAND, INPUT_SUM, LIMIT, Constants
 from sddpc_ros.runtime.kernel.state import FILTER, State
 
@@ -71,18 +71,29 @@ def update(c: Constants, s: State) -> None:
         t.targets[1, i] = middle if low > high else high
 
 
+def _for_present_errors(c: Constants, s: State, side: int) -> float:
+    """The margin for the errors that the model shows now, which may exceed any in the log."""
+    b, spans = c.barrier, c.covered[1, : c.outputs] - c.covered[0, : c.outputs]
+    margins = np.minimum(ERROR_MARGIN * s.estimate.error_bound, WIDEST_ERROR_MARGIN * spans)
+    if len(b.sums) > 0 and side >= len(b.outputs):
+        return (abs(b.sums[side - len(b.outputs), : c.outputs]) * margins).sum()
+    return margins[b.outputs[side]]
+
+
 def pose(c: Constants, s: State, widening: float) -> None:
     """Set the bounds and margins for the present use. A band is a goal, which a filter has not."""
     b, w = c.barrier, s.search
     w.bounds[:] = s.limits.imposed
+    w.bounds[: c.outputs] -= np.maximum(-s.health.hidden, 0.0)
+    w.bounds[c.outputs : 2 * c.outputs] -= np.maximum(s.health.hidden, 0.0)
     w.margins[:] = s.limits.margins[PROPOSED if w.use == FILTER else OWN]
     for side in range(len(b.kinds)):
         if b.kinds[side] == LIMIT:
-            w.margins[side] *= widening
+            hidden = s.limits.imposed[side] - w.bounds[side]
+            uncovered = _for_present_errors(c, s, side) - hidden
+            w.margins[side] = max(widening * w.margins[side], uncovered)
         elif b.kinds[side] == BAND and w.use == FILTER:
             w.bounds[side] = FAR
-    w.bounds[: c.outputs] -= np.maximum(-s.health.hidden, 0.0)
-    w.bounds[c.outputs : 2 * c.outputs] -= np.maximum(s.health.hidden, 0.0)
     w.program.softness[: len(b.row_sides)] = b.softness / w.excess_weight[0]
     w.program.upper[: len(b.row_sides)] = FAR
 

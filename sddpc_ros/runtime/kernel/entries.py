@@ -9,10 +9,17 @@ _CONVERGED = 1e-5
 _STATIONARY = 0.05
 
 
+def _linearise(c: Constants, s: State) -> float:
+    """The plan's cost, and its program with exact derivatives."""
+    if not c.linear:
+        s.search.curved = 0
+    return planner.cost(c, s, s.plan, derive=True)
+
+
 def pose_tracking(c: Constants, s: State) -> int:
     """Set the problem of the controller's own step up, for another solver."""
     planner.pose(c, s, TRACK)
-    planner.cost(c, s, s.plan, derive=True)
+    _linearise(c, s)
     return 0
 
 
@@ -22,7 +29,7 @@ def converge(c: Constants, s: State) -> int:
         planner.pose(c, s, TRACK)
     policy.features(c, s, corrected=True)
     for _ in range(_NEWTON_STEPS):
-        start = planner.cost(c, s, s.plan, derive=True)
+        start = _linearise(c, s)
         planner.improve(c, s, start)
         gained = s.cost[0] - s.cost[1]
         if gained <= _CONVERGED * (abs(start) + 1e-3):

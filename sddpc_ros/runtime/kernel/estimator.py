@@ -9,7 +9,14 @@ import math
 import numpy as np
 
 from sddpc_ros.arrays import Floats
-from sddpc_ros.design.tuning import ACTIVITY_MEMORY, JUMP, LASTING, LOAD_FADE, TREND, UNSEEN_SAMPLES
+from sddpc_ros.design.tuning import (
+    ACTIVITY_MEMORY,
+    JUMP,
+    LASTING,
+    LOAD_FADE,
+    TREND,
+    UNSEEN_SAMPLES,
+)
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import HUGE, nearest_turn, predict
 from sddpc_ros.runtime.kernel.state import State
@@ -51,7 +58,7 @@ def settle(c: Constants, s: State, signals: Floats) -> None:
     _walk_loads(c, s, walks)
     e.innovation[:] = 0.0
     e.variance[:] = noise.sensor
-    e.trend[:] = 0.0
+    e.trend[:], e.recent_error[:], e.error_bound[:] = 0.0, 0.0, 0.0
     e.doubted[:] = 0
 
 
@@ -140,6 +147,15 @@ def _note(c: Constants, s: State, output: int) -> float:
     return max(sudden**2, e.trend[output] ** 2)
 
 
+def _bound_the_error(c: Constants, s: State) -> None:
+    """A reading that has not changed is left to the test for a stuck sensor."""
+    e = s.estimate
+    for i in range(c.outputs):
+        changed = s.port.outputs[i] != s.health.last[i]
+        e.recent_error[i] = TREND * e.recent_error[i] + (e.innovation[i] if changed else 0.0)
+    e.error_bound[:] = np.maximum(abs(e.recent_error), e.error_bound * (1 - 1.0 / c.planner.steps))
+
+
 def measure(c: Constants, s: State, outputs: Floats) -> bool:
     """Correct the estimate by each output that can be believed. Return whether all could.
 
@@ -169,6 +185,7 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
         ):
             excused += 1.0
     e.taken += e.innovation
+    _bound_the_error(c, s)
     if squared > JUMP**2:
         _expect_a_jump(c, s, squared - JUMP**2)
     for i in range(c.outputs):

@@ -15,6 +15,7 @@ from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.tuning import (
     AGREEMENT,
     DECAY_WEIGHT,
+    DERIVATIVE_USES,
     EXCESS_WEIGHT,
     FILTER_EXCESS_WEIGHT,
     ITERATIONS,
@@ -23,9 +24,9 @@ from sddpc_ros.design.tuning import (
     PREFERENCE,
     PROPOSAL_WEIGHT,
     ROUNDING,
+    SAME_DERIVATIVES,
     STUCK_ERROR,
     STUCK_SHARE,
-    URGENT_MOVES,
     WORTH_THE_POLICY,
 )
 from sddpc_ros.runtime.kernel import barrier, quadratic
@@ -41,8 +42,8 @@ _SMALL_STEP = 1e-3
 def start(c: Constants, s: State) -> None:
     """Set what never changes: how inputs depend on the knots, and the columns of their bounds."""
     p, q = c.planner, s.search.program
-    s.search.curved, s.search.urgent, s.search.frozen = 0, 0, 0
-    s.search.jacobians[:], s.search.effects[:] = 0.0, 0.0
+    s.search.curved, s.search.urgent, s.search.frozen, s.search.cuts = 0, 0, 0, 0
+    s.search.jacobians[:], s.search.effects[:], s.search.expected_excess[0] = 0.0, 0.0, 0.0
     for k in range(p.steps):
         for j in range(c.inputs):
             s.search.jacobians[c.now + k, c.outputs + j, p.left[k, j]] += 1.0 - p.share[k, j]
@@ -76,7 +77,8 @@ def pose(c: Constants, s: State, use: int) -> None:
     """Set the problem up for this sample and use, and move the last plan on by one sample.
 
     The margins grow with the distance of the recent inputs from the log, in spans of the log.
-    The bounds that keep the inputs near the log yield if the last plan could not meet the barrier.
+    The range near the log yields if the last plan could not meet the barrier. The bounds on moves
+    do not: where the model is at fault, larger moves would make the loop oscillate.
     """
     p, w = c.planner, s.search
     logged = s.lately.copy()
@@ -93,10 +95,7 @@ def pose(c: Constants, s: State, use: int) -> None:
         w.low += p.reserve
         w.high -= p.reserve
         w.low[-1] = p.proposal_decay[0]
-    leeway = p.leeway.copy()
-    if w.urgent == 1:
-        leeway += p.spans
-        w.reach[: c.inputs] = np.minimum(URGENT_MOVES * p.reach[: c.inputs], c.actuators.rate)
+    leeway = p.leeway + w.urgent * p.spans
     barrier.pose(c, s, 1.0 + math.sqrt(apart @ apart))
     old = s.plan.copy()
     for i in range(p.size):
@@ -162,15 +161,28 @@ def confine(c: Constants, s: State, plan: Floats) -> None:
 
 
 def cost(c: Constants, s: State, plan: Floats, derive: bool) -> float:
-    """The cost of a plan. With `derive`, also set up the Gauss–Newton program around it."""
+    """The cost of a plan. With `derive`, also set up the Gauss–Newton program around it.
+
+    Derivatives and Hessian are kept while the signals and the plan stay near where they were made:
+    a multi-level iteration (Bock, Diehl, Kostina and Schlöder, 2007).
+    """
+    w = s.search
     if not derive:
         return _cost(c, s, plan, derive=False, curve=False)
-    if c.linear and s.search.curved == 1 and s.search.use != FILTER:
+    if w.curved > 0 and w.use != FILTER and (c.linear or _derivatives_hold(c, s, plan)):
+        w.curved -= 0 if c.linear else 1
         return _cost(c, s, plan, derive=True, curve=False)
     total = _cost(c, s, plan, derive=True, curve=True)
-    quadratic.factorise(s.search.program)
-    s.search.curved = 0 if s.search.use == FILTER else 1
+    quadratic.factorise(w.program)
+    w.curved = 0 if w.use == FILTER else DERIVATIVE_USES
+    w.curved_plan[:], w.curved_signals[:] = plan, s.path[c.now - 1]
     return total
+
+
+def _derivatives_hold(c: Constants, s: State, plan: Floats) -> bool:
+    w = s.search
+    moved = max(abs(s.path[c.now - 1] - w.curved_signals).max(), abs(plan - w.curved_plan).max())
+    return moved < SAME_DERIVATIVES and w.cuts == 0
 
 
 def _cost(c: Constants, s: State, plan: Floats, derive: bool, curve: bool) -> float:
@@ -291,10 +303,15 @@ def _terminal_cost(c: Constants, s: State, derive: bool, curve: bool) -> float:
 
 
 def is_outdated(s: State) -> bool:
-    """Whether the plan whose program is set up exceeds the barrier, or could gain much by the
-    Newton decrement ½ gᵀ H⁻¹ g."""
+    """Whether the plan whose program is set up fails its check, or could gain much by the Newton
+    decrement ½ gᵀ H⁻¹ g."""
     scaled = s.search.program.hessian @ s.search.program.gradient
-    return s.search.excess[0] > AGREEMENT or 0.5 * (scaled**2).sum() > WORTH_THE_POLICY
+    return _fails_its_check(s) or 0.5 * (scaled**2).sum() > WORTH_THE_POLICY
+
+
+def _fails_its_check(s: State) -> bool:
+    """Whether the last plan tried exceeds the barrier by more than the last program expected."""
+    return s.search.excess[0] > s.search.expected_excess[0] + AGREEMENT
 
 
 def improve(c: Constants, s: State, start: float) -> None:
@@ -334,7 +351,7 @@ def solve(c: Constants, s: State, start: float) -> None:
         if iteration > 0:
             start = cost(c, s, s.plan, derive=True)
         improve(c, s, start)
-        if s.search.excess[0] <= s.search.expected_excess[0] + AGREEMENT or not s.cost[1] < start:
+        if not (_fails_its_check(s) and s.cost[1] < start):
             return
 
 
@@ -351,6 +368,6 @@ def leave_local_minimum(c: Constants, s: State) -> None:
     stalled = s.cost[0] - s.cost[1] < STUCK_SHARE * s.cost[0]
     far = last > STUCK_SHARE * first + STUCK_ERROR**2
     if far and stalled and (w.program.used == 0 or w.cuts > 1):
-        w.frozen = 1
+        w.frozen, w.curved = 1, 0
         solve(c, s, cost(c, s, s.plan, derive=True))
-        w.frozen = 0
+        w.frozen, w.curved = 0, 0

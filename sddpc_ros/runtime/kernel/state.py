@@ -54,6 +54,10 @@ class Estimate:
     """The variance that a wrong gain adds to each input while it moves."""
     trend: Floats
     """A running mean of the normalised innovations, of unit variance when all is well."""
+    recent_error: Floats
+    """A fading sum of the innovations: how far each output has lately outrun its predictions."""
+    error_bound: Floats
+    """The peak of its size, which fades over a horizon."""
     taken: Floats
     """The readings as they were believed; the prediction in place of one that was not."""
     doubted: Ints
@@ -201,6 +205,9 @@ class Search:
     """The largest excess over the barrier, of the last plan that was tried."""
     expected_excess: Floats
     """The same, as the quadratic program expects it after its step."""
+    curved_plan: Floats
+    curved_signals: Floats
+    """With `curved_plan`, where the derivatives were made."""
     use: int = 0
     urgent: int = 0
     """Whether the last plan could not meet the barrier."""
@@ -209,7 +216,7 @@ class Search:
     frozen: int = 0
     """1 while the Jacobians leave out the derivatives of the gates."""
     curved: int = 0
-    """Whether the Hessian of tracking is factorised, which a linear model needs only once."""
+    """How often the derivatives and the factorised Hessian of tracking may yet be used again."""
 
 
 @dataclass
@@ -289,6 +296,8 @@ def new_state(c: Constants) -> State:
             variance=np.zeros(outputs),
             activity=np.zeros(inputs),
             trend=np.zeros(outputs),
+            recent_error=np.zeros(outputs),
+            error_bound=np.zeros(outputs),
             taken=np.zeros(outputs),
             doubted=np.zeros(outputs, np.int64),
         ),
@@ -332,6 +341,8 @@ def new_state(c: Constants) -> State:
             proposal_weight=np.zeros(1),
             excess=np.zeros(1),
             expected_excess=np.zeros(1),
+            curved_plan=np.zeros(variables),
+            curved_signals=np.zeros(signals),
         ),
         stop=np.zeros(c.terminal.stop.shape[1:]),
         terminal=np.zeros((ends, ends)),
