@@ -38,6 +38,7 @@ from sddpc_ros.training import (
 from sddpc_ros.training.behaviour import reach
 from sddpc_ros.training.draft import Draft, draft
 from sddpc_ros.training.labels import Labels
+from sddpc_ros.training.search import Search
 
 SAMPLES = 15_000
 ATTEMPTS = 5
@@ -128,7 +129,7 @@ def _from_drafts(
     ]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
-    search = calibration.Search(drafts, seed)
+    search = Search(drafts, seed)
     winner = search.winner()
     chosen_draft, attempts = drafts[winner.draft], count(1)
     identified, model = chosen_draft.identified, chosen_draft.identified.model
