@@ -61,7 +61,10 @@ def test_tube_nmpc_drives_from_its_node(rig):
     rig.start(nmpc="active", deadline=100, method="tube")
     solutions = rig.probe.record("nmpc/proposal")
     rig.rest_until(lambda: solutions)
-    rig.arm().press_the_limit()
+    rig.arm().refer(0.8)
+    rig.run(50)
+    # The tube lets the shaken cart swing by some 15 cm, so a single sample says little.
+    assert np.mean(rig.truth[-30:], axis=0)[0] > 0.15
     assert sum(row.source == NMPC for row in rig.rows[-50:]) > 25
     assert rig.inside_limits()
 
