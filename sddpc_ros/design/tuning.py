@@ -113,6 +113,9 @@ LEAST_WALK = 0.04
 """Of the sensor noise, in a sample: a disturbance that the log does not show is rejected too."""
 FASTEST_LOAD = 0.05
 """In a sample. A faster walk would explain model error by loads that leave the data."""
+LARGEST_LOAD = 0.5
+"""Of an input's usable range, unless more is declared. With a larger estimate the model would be
+asked far beyond its data, where its gain may have any sign, and the filter would diverge."""
 USUAL_LOAD, OFFSET_SHARE = 0.04, 0.3
 """The load step to be ready for, as a share of the range, and the share of its effect that an
 offset may take. On an output that runs away, a false offset would move the balance far."""

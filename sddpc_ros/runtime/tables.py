@@ -11,6 +11,7 @@ from sddpc_ros.design.limits import FAR, OWN, PROPOSED
 from sddpc_ros.design.tuning import (
     APPLIED_SLACK,
     BRAKING_RESERVE,
+    LARGEST_LOAD,
     MISSED_RESULTS,
     MISSING_SAMPLES,
     REFERENCE_REACH,
@@ -39,7 +40,7 @@ def constants(problem: Problem, model: Model, design: Design) -> Constants:
     outputs, inputs = len(problem.outputs), len(problem.inputs)
     user, standard = user_actuators(problem), actuators(problem, model)
     state = cells.state_cells(model, inputs)
-    estimate = _filter(model, inputs, design)
+    estimate = _filter(problem, model, design)
     periods = np.array([problem.samples(each.period) for each in problem.outputs])
     lags, signals = policy_cells(model, inputs).T
     return Constants(
@@ -156,8 +157,8 @@ def _valid(problem: Problem, model: Model, design: Design) -> Floats:
     return valid
 
 
-def _filter(model: Model, inputs: int, design: Design) -> Filter:
-    outputs, now = model.output_count, model.depth
+def _filter(problem: Problem, model: Model, design: Design) -> Filter:
+    outputs, inputs, now = model.output_count, len(problem.inputs), model.depth
     first, last = cells.lag_range(model)
     lagged = [(lag, i) for lag in range(now) for i in range(outputs) if lag < last[i]]
     lagged += [
@@ -182,6 +183,9 @@ def _filter(model: Model, inputs: int, design: Design) -> Filter:
         dead_times=cells.dead_times(model, inputs),
         newest_loads=np.array([entry[first[i] - 1, i] for i in range(outputs, outputs + inputs)]),
         loads=loads,
+        largest_loads=np.maximum(
+            LARGEST_LOAD * np.ptp(design.inputs.ends, axis=0), declared_loads(problem, model)
+        ),
         offsets=offsets,
         owners=np.array(owners + [-1] * (inputs + outputs + 1)),
     )

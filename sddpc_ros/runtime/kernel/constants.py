@@ -42,6 +42,7 @@ class Filter:
     dead_times: Ints
     newest_loads: Ints
     loads: Ints
+    largest_loads: Floats
     offsets: Ints
     owners: Ints
     """The output whose lag each entry is, or −1."""

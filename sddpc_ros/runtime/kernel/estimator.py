@@ -195,7 +195,18 @@ def measure(c: Constants, s: State, outputs: Floats) -> bool:
             correction = weight * (e.taken[i] - e.mean[i])
             e.mean += correction * row
             e.covariance -= np.outer(row, row) * weight
+    _bound_the_loads(c, s)
     return believed.sum() + excused > c.outputs - 0.5
+
+
+def _bound_the_loads(c: Constants, s: State) -> None:
+    """Project the estimate onto the bounds, in the metric of its covariance (Simon, 2010)."""
+    e = s.estimate
+    for j in range(c.inputs):
+        i, most = c.filter.loads[j], c.filter.largest_loads[j]
+        if abs(e.mean[i]) > most:
+            excess = e.mean[i] - min(max(e.mean[i], -most), most)
+            e.mean -= excess / (e.covariance[i, i] + 1e-12) * e.covariance[i]
 
 
 def recentre(c: Constants, s: State) -> None:

@@ -9,6 +9,9 @@ is how far the reading has left the model's free run. A load leaves a D that set
 real, sudden change of the output leaves one that decays. A sensor that has come loose leaves one
 that keeps growing. While D is beyond the ordinary, the limits are kept for the free run too.
 
+A wrong gain leaves a D too, which is a share of the motion M that the model expects. So both
+thresholds rise with M (Frank and Ding, 1997). It is the same filter of the equation's drive.
+
 While a reading stays exactly the same, R changes only with what drives that output. So the same
 filter gives the motion that the reading should have shown.
 """
@@ -16,7 +19,7 @@ filter gives the motion that the reading should have shown.
 import numpy as np
 
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.tuning import FAULT_SAMPLES, LEAD, RESOLVED, SENSOR_WARM_UP
+from sddpc_ros.design.tuning import FAULT_SAMPLES, LEAD, MOST_GAIN_CHANGE, RESOLVED, SENSOR_WARM_UP
 from sddpc_ros.runtime.kernel.constants import Constants
 from sddpc_ros.runtime.kernel.dynamics import predict
 from sddpc_ros.runtime.kernel.state import State
@@ -32,6 +35,7 @@ def start(c: Constants, s: State) -> None:
     h = s.health
     h.readings[:] = s.estimate.mean[: c.outputs]
     h.departure[:], h.unshown[:], h.hidden[:] = 0.0, 0.0, 0.0
+    h.expected[:], h.usual_drive[:] = 0.0, 0.0
     h.usual[:], h.frozen_mean[:], h.frozen_at[:], h.recent[:], h.peak[:] = 0.0, 0.0, 0.0, 0.0, 0.0
     h.last[:], h.finest[:] = FAR, FAR
     h.same[:], h.growing[:], h.overdue[:] = 0, 0, 0
@@ -61,14 +65,17 @@ def watch(c: Constants, s: State) -> None:
     s.path[: c.now + 1, : c.outputs] = h.readings
     predict(c, s, c.now, derive=False)
     residuals = h.readings[-1] - s.path[c.now, : c.outputs] + s.estimate.mean[c.filter.offsets]
+    drives = h.readings[-1] - residuals
+    for i in range(c.outputs):
+        drives[i] -= c.sensors.dynamics[i] @ h.readings[:-1, i]
     if h.age <= c.now:
-        h.usual[:] = residuals
+        h.usual[:], h.usual_drive[:] = residuals, drives
     if h.age < c.sensors.memory[0]:
         h.age += 1
     for i in range(c.outputs):
         if c.periods[i] == 1:
             _count_repeats(c, s, i)
-            _follow(c, s, i, residuals[i])
+            _follow(c, s, i, residuals[i], drives[i])
             _test_motion(c, s, i, residuals[i])
 
 
@@ -81,7 +88,7 @@ def _count_repeats(c: Constants, s: State, i: int) -> None:
         h.last[i], h.same[i] = reading, 0
 
 
-def _follow(c: Constants, s: State, i: int, residual: float) -> None:
+def _follow(c: Constants, s: State, i: int, residual: float, drive: float) -> None:
     """Move D on, and say how much of it the limits must allow for."""
     h, t = s.health, c.sensors
     departure = residual - h.usual[i] + t.dynamics[i] @ h.departure[:, i]
@@ -89,15 +96,20 @@ def _follow(c: Constants, s: State, i: int, residual: float) -> None:
     departure = 0.0 if young else departure
     h.departure[:-1, i] = h.departure[1:, i]
     h.departure[-1, i] = departure
+    expected = drive - h.usual_drive[i] + t.dynamics[i] @ h.expected[:, i]
+    h.expected[:-1, i] = h.expected[1:, i]
+    h.expected[-1, i] = 0.0 if young else expected
     h.recent[i] += _RECENT * (departure - h.recent[i])
-    size = abs(departure)
+    excused = MOST_GAIN_CHANGE * abs(h.expected[-1, i])
+    size = abs(departure) - excused
     growing = size > max(h.peak[i], t.ordinary[i])
     h.peak[i] = max(h.peak[i], size) if size > t.ordinary[i] else 0.0
     if not growing and (young or h.same[i] <= c.now or size > t.ordinary[i]):
         h.usual[i] += (residual - h.usual[i]) / max(h.age - c.now, 1.0)
+        h.usual_drive[i] += (drive - h.usual_drive[i]) / max(h.age - c.now, 1.0)
 
     h.ahead[i] = departure + LEAD * _RECENT * (departure - h.recent[i])
-    hidden = min(max(RESOLVED * (abs(h.ahead[i]) - t.ordinary[i]), 0.0), abs(h.ahead[i]))
+    hidden = min(max(RESOLVED * (abs(h.ahead[i]) - t.ordinary[i] - excused), 0.0), abs(h.ahead[i]))
     hidden = -hidden if h.ahead[i] > 0.0 else hidden
     if h.same[i] == 0:
         h.frozen_at[i] = departure

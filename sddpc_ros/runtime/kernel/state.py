@@ -78,6 +78,9 @@ class Health:
     """R̄"""
     departure: Floats
     """D at the last samples, oldest first."""
+    usual_drive: Floats
+    expected: Floats
+    """With the one before, as the last two, for M."""
     recent: Floats
     peak: Floats
     ahead: Floats
@@ -371,6 +374,7 @@ def _health(c: Constants) -> Health:
         "lacking": len(c.mean),
         "readings": (c.now + 1, c.outputs),
         "departure": (c.now, c.outputs),
+        "expected": (c.now, c.outputs),
         "unshown": (c.now, c.outputs),
     }
     return Health(
