@@ -155,9 +155,9 @@ EVIDENT_HYSTERESIS = 0.02
 """The fall of that log variance from which a backlash or a stiction is taken to exist."""
 HYSTERESIS_CHANGE = 0.3
 """Relative, either way. Friction changes with temperature and wear."""
-MOST_RESIDUALS = 2.0
-"""Of the model's own. Whitening forgives any slow error, but a plant that needs far larger
-disturbances to explain the log is a poor fit, not a rival."""
+MOST_RESIDUALS = 2.0, 4.0
+"""Of the model's own, and of their slow part, which sensor noise hides. Whitening forgives any slow
+error, but a plant that needs far larger disturbances to explain the log is a poor fit."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
 MOST_BEND = 1.8

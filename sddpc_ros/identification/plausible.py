@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from sddpc_ros.arrays import Floats
@@ -74,7 +75,8 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
 
     def explains(other: Model) -> bool:
         theirs = [replace(each, model=other) for each in recent]
-        return misfit(theirs) <= allowed and all(_residual_sizes(theirs) <= MOST_RESIDUALS * sizes)
+        most = np.array(MOST_RESIDUALS)[:, None] * sizes
+        return misfit(theirs) <= allowed and bool((_residual_sizes(theirs) <= most).all())
 
     folds = list(filter(explains, (fold.model for fold in identified.folds)))
     rivals = list(filter(explains, _fitting(identified.rivals, data)))
@@ -157,7 +159,10 @@ def _inversion(data: Sequence[Stretch], signal: int, fitted: float) -> float:
 
 
 def _residual_sizes(data: Sequence[Stretch]) -> Floats:
-    return np.vstack([each.residuals for each in data]).std(axis=0) + FINEST_SENSOR
+    """Rows: of each output's residuals, and of their slow part."""
+    whole = [each.residuals for each in data]
+    slow = [gaussian_filter1d(each, _ORDER, axis=0) for each in whole]
+    return np.array([np.vstack(each).std(axis=0) for each in (whole, slow)]) + FINEST_SENSOR
 
 
 def _fitting(models: Sequence[Model], data: Sequence[Stretch]) -> list[Model]:

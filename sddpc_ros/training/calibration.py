@@ -4,8 +4,8 @@ Every setting meets the same plants, references and residuals, and the lowest sc
 
     log error + prices on travel, margins, misfit and spending + what verification would refuse.
 
-Half of the plausible models take no part, so that verification has plants that calibration never
-saw.
+Half of the plausible models take no part, so that verification has models that calibration never
+saw. Once those have failed a setting, they join in.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +35,6 @@ from sddpc_ros.design.tuning import (
     USUAL_DECAY,
     USUAL_LEEWAY,
 )
-from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
@@ -69,16 +68,11 @@ class Trial:
         return float(sum(self.prices.values()))
 
 
-def for_calibration(design: Design) -> Design:
-    half = replace(design.plausible, candidates=design.plausible.candidates[::2])
-    return replace(design.without_faults(), plausible=half)
-
-
 def run_trial(
     draft: Draft, number: int, setting: Setting, hard: list[list[int]], seed: int
 ) -> Trial:
     problem, model, whole_design = draft.problem, draft.identified.model, draft.design_for(setting)
-    design = for_calibration(whole_design)
+    design = draft.for_calibration(whole_design)
     floor = design.limits.margins
     runs, chosen = (SURVEYED, hard) if hard else (_COARSE, [list(range(_COARSE))])
     for surveys in ([chosen[0][: _COARSE // 2]], chosen):
@@ -96,7 +90,7 @@ def run_trial(
 
 def final_score(draft: Draft, trial: Trial, design: Design, seed: int) -> float:
     """The trial's score, with the margins that `design` needed in the end."""
-    design = for_calibration(replace(trial.design, limits=design.limits))
+    design = draft.for_calibration(replace(trial.design, limits=design.limits))
     return float(
         sum((trial.prices | _prices(draft, trial.setting, design, _RUNS, seed)[0]).values())
     )
@@ -152,14 +146,15 @@ def _with_own_margins(problem: Problem, design: Design, excess: Floats, floor: F
     return margins.adjusted(design, np.where(fixed, -np.inf, excess), floor)
 
 
-def with_margins(problem: Problem, model: Model, design: Design, seed: int) -> Design:
+def with_margins(draft: Draft, design: Design, seed: int) -> Design:
     """With the margins of its own plans, and the moves, decay rate and margins of proposals."""
+    problem, model = draft.problem, draft.identified.model
     floor = margins.least(problem, model, design)
 
     def worst(cases: list[tuple[Design, int, int]], stream: int) -> list[Floats]:
         tasks = [
-            (problem, model, for_calibration(each), whose, _RUNS, SEVERITY, (seed, stream, task))
-            for each, whose, task in cases
+            (problem, model, draft.for_calibration(x), whose, _RUNS, SEVERITY, (seed, stream, task))
+            for x, whose, task in cases
         ]
         return [
             x.excess.max(axis=0) for x in run_all(margins.extremes, tasks, "Measuring the margins")

@@ -1,6 +1,7 @@
 """From a model to all of a controller that needs no closed-loop run: estimator, horizon, bounds."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,17 @@ class Draft:
     """The samples that a large change of reference takes within the bounds on the inputs."""
     misfit: float
     """On the held-out data, for each output."""
+    held_back: bool = True
+    """Whether every other plausible model is kept for verification."""
+
+    def for_calibration(self, design: Design) -> Design:
+        seen = design.plausible.candidates[:: 1 + self.held_back]
+        return replace(
+            design.without_faults(), plausible=replace(design.plausible, candidates=seen)
+        )
+
+    def with_design(self, **changes: Any) -> "Draft":
+        return replace(self, design=replace(self.design, **changes))
 
     def steps_for(self, setting: Setting) -> int:
         dead = int(cells.dead_times(self.identified.model, len(self.problem.inputs)).max())

@@ -25,25 +25,25 @@ from sddpc_ros.design.tuning import (
 )
 from sddpc_ros.parallel import run_all
 from sddpc_ros.training import margins
-from sddpc_ros.training.calibration import SURVEYED, Trial, for_calibration, run_trial
+from sddpc_ros.training.calibration import SURVEYED, Trial, run_trial
 from sddpc_ros.training.draft import Draft, Setting
 
 _HARD = 24, 8
 """The hardest runs that are kept of the first survey, and of each later one."""
 
 
-class Search:
+class SettingSearch:
     """Ranks settings on the hard runs found so far. `drafts` go from the largest model down."""
 
     def __init__(self, drafts: Sequence[Draft], seed: int) -> None:
-        self._drafts, self._seed, problem = drafts, seed, drafts[0].problem
+        self.drafts, self._seed, problem = drafts, seed, drafts[0].problem
         self._fixed = fixed = problem.control.move_weight
         self._weights = MOVE_WEIGHTS if fixed is None else (fixed,)
         self._moves = tuple(x * max(problem.pace, 1) for x in LARGEST_MOVES)
         self._tried: dict[tuple[int, Setting], Trial] = {}
         self._hard: list[list[int]] = []
         """For each survey, the numbers of its hardest runs."""
-        self._taken: set[Setting] = set()
+        self._taken: set[tuple[int, Setting]] = set()
         self.least_error = np.inf
         """On steps, of any setting that met the hard runs."""
 
@@ -54,7 +54,7 @@ class Search:
         start = Setting(weights[0], USUAL_DECAY, USUAL_MOVE, USUAL_LEEWAY)
         start = replace(start, excess_weight=EXCESS_WEIGHTS[0], horizon=HORIZONS[0])
         first = [replace(start, move_weight=x) for x in weights[1::2] or weights]
-        best = self._best_of([(number, x) for number in range(len(self._drafts)) for x in first])
+        best = self._best_of([(number, x) for number in range(len(self.drafts)) for x in first])
         leaders = {each.draft: each for each in reversed(self._ranked())}
         finalists = [(x.draft, x.setting) for x in (*leaders.values(), *self._ranked()[:2])]
         self._survey(best)
@@ -71,34 +71,42 @@ class Search:
         sound = [x for x in self._ranked() if x.draft == best.draft and not x.prices["refusals"]]
         least = min([weight, *(each.setting.move_weight for each in sound)])
         halfway = [x for x in (weight / 2, weight * 2) if least <= x <= weights[-1]]
-        return self._challenged(self._along(best, move_weight=halfway), 0.0)
+        best = self._along(best, move_weight=halfway)
+        self._survey(best)
+        return self._challenged(best, 0.0) or best
 
     def successor(self, trial: Trial, gentler_by: float) -> Trial | None:
-        """The best other setting, after rare runs have told against the trial. Its move weight is
-        at least `gentler_by` times as large, unless the user has chosen that."""
-        self._survey(trial)
+        """The best other setting or model, after rare runs have told against the trial.
+
+        They may have been on a model that was held back, so the hard runs are found anew among all.
+        The move weight is at least `gentler_by` times as large, unless the user has chosen that.
+        """
+        if self.drafts[0].held_back:
+            self.drafts, self._hard = [replace(x, held_back=False) for x in self.drafts], []
+        self._survey(trial, times=2)
         least = 0.0 if self._fixed else gentler_by * trial.setting.move_weight
         found = self._challenged(trial, min(least, 2 * MOVE_WEIGHTS[-1]))
-        return None if found.score > trial.score + HOPELESS else found
+        return found if found and found.score <= trial.score + HOPELESS else None
 
-    def _challenged(self, trial: Trial, least: float) -> Trial:
-        """The trial meets its neighbours on its own hardest runs. No winner is given out twice."""
-        self._survey(trial)
-        weight = max(trial.setting.move_weight, least)
-        best = self._along(trial, move_weight=[weight])
+    def _challenged(self, trial: Trial, least: float) -> Trial | None:
+        """The best of the trial and its neighbours that has not been given out yet."""
+        setting = replace(trial.setting, move_weight=max(trial.setting.move_weight, least))
+        models = [trial.draft] if self.drafts[0].held_back else range(len(self.drafts))
+        best = self._best_of([(number, setting) for number in models])
         best = self._along(best, horizon=self._horizons(best))
-        now = best.setting
-        slower, careful = _near(DECAY_RATES, now.decay)[1:], _near(CAUTIONS, now.caution)[1:]
-        best = self._along(best, decay=slower, caution=careful)
-        best = self._along(best, largest_move=_near(self._moves, now.largest_move))
+        best = self._along(best, caution=CAUTIONS)
+        best = self._along(best, decay=_near(DECAY_RATES, setting.decay))
+        best = self._along(best, largest_move=_near(self._moves, setting.largest_move))
         self._along(best, move_weight=[x for x in self._near_weights(best) if x >= least])
-        best = min(self._ranked(), key=lambda each: each.setting in self._taken)
-        self._taken.add(best.setting)
-        return best
+        for each in self._ranked():
+            if (each.draft, each.setting) not in self._taken:
+                self._taken.add((each.draft, each.setting))
+                return each
+        return None
 
     def _horizons(self, trial: Trial) -> Iterable[int]:
         """Those that differ for the trial's model."""
-        steps = self._drafts[trial.draft].steps_for
+        steps = self.drafts[trial.draft].steps_for
         return {steps(replace(trial.setting, horizon=x)): x for x in HORIZONS[::-1]}.values()
 
     def _near_weights(self, trial: Trial) -> list[float]:
@@ -110,7 +118,7 @@ class Search:
     def _best_of(self, settings: list[tuple[int, Setting]]) -> Trial:
         """Of these, and of all that have met the same runs."""
         new = [each for each in dict.fromkeys(settings) if each not in self._tried]
-        tasks = [(self._drafts[number], number, x, self._hard, self._seed) for number, x in new]
+        tasks = [(self.drafts[number], number, x, self._hard, self._seed) for number, x in new]
         self._tried.update(zip(new, run_all(run_trial, tasks, "Calibrating"), strict=True))
         if self._hard:
             self.least_error = min(self.least_error, *(x.error for x in self._tried.values()))
@@ -119,18 +127,20 @@ class Search:
     def _ranked(self) -> list[Trial]:
         return sorted(self._tried.values(), key=lambda each: each.score - SIZE_PRICE * each.draft)
 
-    def _survey(self, trial: Trial) -> None:
+    def _survey(self, trial: Trial, times: int = 1) -> None:
         """Of fresh runs, add those that go furthest into each of the trial's margins."""
-        draft, design = self._drafts[trial.draft], for_calibration(trial.design)
-        seed, kept = (self._seed, 0, len(self._hard)), _HARD[bool(self._hard)]
-        task = draft.problem, draft.identified.model, design, OWN, SURVEYED, SEVERITY, seed
-        tasks = [(*task, part.tolist()) for part in np.split(np.arange(SURVEYED), 4)]
-        found = run_all(margins.extremes, tasks, "Looking for the hardest runs")
-        depths = np.concatenate([x.excess[:, OWN] for x in found]) + design.limits.margins[OWN]
-        depths = depths.reshape(SURVEYED, -1)
-        reached = depths[:, depths.max(axis=0) >= min(depths.max(), 0.0)]
-        ranks = (-reached).argsort(axis=0).argsort(axis=0).min(axis=1)
-        self._hard.append(ranks.argsort()[:kept].tolist())
+        draft = self.drafts[trial.draft]
+        design = draft.for_calibration(trial.design)
+        task = draft.problem, draft.identified.model, design, OWN, SURVEYED, SEVERITY
+        for _ in range(times):
+            seed, kept = (self._seed, 0, len(self._hard)), _HARD[bool(self._hard)]
+            tasks = [(*task, seed, part.tolist()) for part in np.split(np.arange(SURVEYED), 4)]
+            found = run_all(margins.extremes, tasks, "Looking for the hardest runs")
+            depths = np.concatenate([x.excess[:, OWN] for x in found]) + design.limits.margins[OWN]
+            depths = depths.reshape(SURVEYED, -1)
+            reached = depths[:, depths.max(axis=0) >= min(depths.max(), 0.0)]
+            ranks = (-reached).argsort(axis=0).argsort(axis=0).min(axis=1)
+            self._hard.append(ranks.argsort()[:kept].tolist())
         self._tried.clear()
 
 

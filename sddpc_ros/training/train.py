@@ -13,10 +13,10 @@ from sddpc_ros import progress
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.evidence import PolicyFit, Training, Verification
-from sddpc_ros.design.tuning import CLEARANCE, LEAST_REACH, SECOND_TRY, SENSOR_RESERVE
+from sddpc_ros.design.tuning import CLEARANCE, LEAST_REACH, RULED_OUT, SECOND_TRY, SENSOR_RESERVE
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.identification import held_out
-from sddpc_ros.identification.plausible import contradiction
+from sddpc_ros.identification.plausible import contradiction, misfit
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
@@ -38,7 +38,7 @@ from sddpc_ros.training import (
 from sddpc_ros.training.behaviour import reach
 from sddpc_ros.training.draft import Draft, draft
 from sddpc_ros.training.labels import Labels
-from sddpc_ros.training.search import Search
+from sddpc_ros.training.search import SettingSearch
 
 SAMPLES = 15_000
 ATTEMPTS = 5
@@ -101,9 +101,12 @@ def redesigned(old: Stored) -> Stored:
 def _drafts(
     problem: Problem, models: Sequence[Identified], covered: Floats, seed: int
 ) -> list[Draft]:
-    """All models meet the plausible plants of the first."""
-    tasks = [(problem, each, covered, seed, each is models[0]) for each in models]
-    return run_all(draft, tasks, "Measuring the noise")
+    """All meet the plausible plants of the first model that no other one rules out."""
+    misfits = np.array([misfit([x.acting for x in held_out.stretches(each)]) for each in models])
+    source = int(np.argmax(misfits <= misfits.min() + RULED_OUT))
+    tasks = [(problem, each, covered, seed, n == source) for n, each in enumerate(models)]
+    drafts = run_all(draft, tasks, "Measuring the noise")
+    return [x.with_design(plausible=drafts[source].design.plausible) for x in drafts]
 
 
 def _from_drafts(
@@ -115,37 +118,25 @@ def _from_drafts(
     visited: Callable[[Model, Design], Labels] | None,
 ) -> Stored:
     problem, first = drafts[0].problem, drafts[0].design
-    drafts = [
-        replace(
-            x,
-            design=replace(
-                x.design,
-                plausible=first.plausible,
-                equilibria=equilibria,
-                step_samples=first.step_samples,
-            ),
-        )
-        for x in drafts
-    ]
+    drafts = [x.with_design(equilibria=equilibria, step_samples=first.step_samples) for x in drafts]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
-    search = Search(drafts, seed)
-    winner = search.winner()
-    chosen_draft, attempts = drafts[winner.draft], count(1)
-    identified, model = chosen_draft.identified, chosen_draft.identified.model
+    search, attempts = SettingSearch(drafts, seed), count(1)
     samples = samples or problem.control.samples or SAMPLES
 
     def finished(trial: calibration.Trial) -> _Finished:
+        own = search.drafts[trial.draft]
+        identified, model = own.identified, own.identified.model
         design, fit = _with_policy(problem, model, trial.design, samples, seed, visited)
-        design = calibration.with_margins(problem, model, design, seed)
+        design = calibration.with_margins(own, design, seed)
         design = replace(design, response=response.step_times(problem, model, design, seed)[0])
         design, verdict = _verified(problem, identified, design, seed, attempts)
         score = np.inf
         if verdict.passed:
-            score = calibration.final_score(chosen_draft, trial, design, seed)
+            score = calibration.final_score(drafts[trial.draft], trial, design, seed)
         return _Finished(trial, fit, design, verdict, score)
 
-    best = last = finished(winner)
+    best = last = finished(search.winner())
     for factor in _GENTLER * bool(sound):
         passed = last.verdict.passed
         if passed and best.score <= last.trial.score + SECOND_TRY:
@@ -158,6 +149,8 @@ def _from_drafts(
         last = finished(trial)
         best = min(best, last, key=lambda each: each.score)
     trial, fit, design, verdict, _ = best
+    identified = drafts[trial.draft].identified
+    model = identified.model
     with suppress(InfeasibleError):
         design = replace(design, equilibria=feasibility.usable_equilibria(problem, model, design))
     design = response.with_live_margins(problem, model, design, seed)

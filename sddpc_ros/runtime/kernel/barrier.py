@@ -71,13 +71,14 @@ def update(c: Constants, s: State) -> None:
         t.targets[1, i] = middle if low > high else high
 
 
-def _for_present_errors(c: Constants, s: State, side: int) -> float:
-    """The margin for the errors that the model shows now, which may exceed any in the log."""
+def _for_present_errors(c: Constants, s: State, margins: Floats) -> None:
+    """Write each side's margin for the errors that the model shows now, which may exceed any in
+    the log."""
     b, spans = c.barrier, c.covered[1, : c.outputs] - c.covered[0, : c.outputs]
-    margins = np.minimum(ERROR_MARGIN * s.estimate.error_bound, WIDEST_ERROR_MARGIN * spans)
-    if len(b.sums) > 0 and side >= len(b.outputs):
-        return (abs(b.sums[side - len(b.outputs), : c.outputs]) * margins).sum()
-    return margins[b.outputs[side]]
+    errors = np.minimum(ERROR_MARGIN * s.estimate.error_bound, WIDEST_ERROR_MARGIN * spans)
+    margins[: len(b.outputs)] = errors[b.outputs]
+    for i in range(len(b.sums)):
+        margins[len(b.outputs) + i] = (abs(b.sums[i, : c.outputs]) * errors).sum()
 
 
 def pose(c: Constants, s: State, widening: float) -> None:
@@ -87,11 +88,12 @@ def pose(c: Constants, s: State, widening: float) -> None:
     w.bounds[: c.outputs] -= np.maximum(-s.health.hidden, 0.0)
     w.bounds[c.outputs : 2 * c.outputs] -= np.maximum(s.health.hidden, 0.0)
     w.margins[:] = s.limits.margins[PROPOSED if w.use == FILTER else OWN]
+    present = np.zeros(len(b.kinds))
+    _for_present_errors(c, s, present)
     for side in range(len(b.kinds)):
         if b.kinds[side] == LIMIT:
             hidden = s.limits.imposed[side] - w.bounds[side]
-            uncovered = _for_present_errors(c, s, side) - hidden
-            w.margins[side] = max(widening * w.margins[side], uncovered)
+            w.margins[side] = max(widening * w.margins[side], present[side] - hidden)
         elif b.kinds[side] == BAND and w.use == FILTER:
             w.bounds[side] = FAR
     w.program.softness[: len(b.row_sides)] = b.softness / w.excess_weight[0]
