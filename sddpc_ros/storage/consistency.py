@@ -78,8 +78,7 @@ def _check_plants(problem: Problem, plants: Plausible, signals: int) -> None:
         _need(samples.shape == (len(problem.inputs),) and samples.min() >= 0, "the dead times")
     if (samples := plants.delays) is not None:
         shaped = samples.shape == (2, len(problem.inputs))
-        _need(shaped and (np.diff([0 * samples[0], *samples], axis=0) >= 0).all(), "the lags")
-        _need(samples[0].max() <= MOST_STEPS, "the lags")
+        _need(shaped and all(0 <= x <= min(lag, MOST_STEPS) for x, lag in samples.T), "the lags")
     for each in plants.candidates:
         check_model(problem, each.model)
         shaped = each.jacobians.shape == (len(problem.outputs), count)

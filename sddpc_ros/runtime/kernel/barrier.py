@@ -52,7 +52,7 @@ def update(c: Constants, s: State) -> None:
             given = b.signs[side] * (s.port.limits[end, i] - c.mean[i]) / c.scale[i]
             wanted = given if given < b.bounds[side] else b.bounds[side]
             if wanted != t.wanted[side]:
-                t.wanted[side], s.search.curved = wanted, 0
+                t.wanted[side], s.search.uses_left = wanted, 0
                 for whose in range(2):
                     live = wanted < b.bounds[side]
                     t.margins[whose, side] = (

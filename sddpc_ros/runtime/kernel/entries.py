@@ -12,7 +12,7 @@ _STATIONARY = 0.05
 def _linearise(c: Constants, s: State) -> float:
     """The plan's cost, and its program with exact derivatives."""
     if not c.linear:
-        s.search.curved = 0
+        s.search.uses_left = 0
     return planner.cost(c, s, s.plan, derive=True)
 
 

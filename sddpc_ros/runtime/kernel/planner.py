@@ -42,7 +42,7 @@ _SMALL_STEP = 1e-3
 def start(c: Constants, s: State) -> None:
     """Set what never changes: how inputs depend on the knots, and the columns of their bounds."""
     p, q = c.planner, s.search.program
-    s.search.curved, s.search.urgent, s.search.frozen, s.search.cuts = 0, 0, 0, 0
+    s.search.uses_left, s.search.urgent, s.search.frozen, s.search.cuts = 0, 0, 0, 0
     s.search.jacobians[:], s.search.effects[:], s.search.expected_excess[0] = 0.0, 0.0, 0.0
     for k in range(p.steps):
         for j in range(c.inputs):
@@ -65,11 +65,12 @@ def _to_the_log(c: Constants, s: State, inputs: Floats) -> None:
     p = c.planner
     squares = np.zeros(len(p.combinations[0, 0]))
     for j in range(c.inputs):
-        squares += (np.clip(inputs[j], p.combinations[0, j], p.combinations[1, j]) - inputs[j]) ** 2
-    nearest = 0
+        below, above = p.combinations[0, j] - inputs[j], inputs[j] - p.combinations[1, j]
+        squares += (abs(below) + below + abs(above) + above) ** 2
+    nearest, least = 0, squares[0]
     for i in range(len(squares)):
-        if squares[i] < squares[nearest]:
-            nearest = i
+        if squares[i] < least:
+            nearest, least = i, squares[i]
     inputs[:] = np.clip(inputs, p.combinations[0, :, nearest], p.combinations[1, :, nearest])
 
 
@@ -169,12 +170,12 @@ def cost(c: Constants, s: State, plan: Floats, derive: bool) -> float:
     w = s.search
     if not derive:
         return _cost(c, s, plan, derive=False, curve=False)
-    if w.curved > 0 and w.use != FILTER and (c.linear or _derivatives_hold(c, s, plan)):
-        w.curved -= 0 if c.linear else 1
+    if w.uses_left > 0 and w.use != FILTER and (c.linear or _derivatives_hold(c, s, plan)):
+        w.uses_left -= 0 if c.linear else 1
         return _cost(c, s, plan, derive=True, curve=False)
     total = _cost(c, s, plan, derive=True, curve=True)
     quadratic.factorise(w.program)
-    w.curved = 0 if w.use == FILTER else DERIVATIVE_USES
+    w.uses_left = 0 if w.use == FILTER else DERIVATIVE_USES
     w.curved_plan[:], w.curved_signals[:] = plan, s.path[c.now - 1]
     return total
 
@@ -314,10 +315,20 @@ def _fails_its_check(s: State) -> bool:
     return s.search.excess[0] > s.search.expected_excess[0] + AGREEMENT
 
 
+def _is_trusted(c: Constants, s: State) -> bool:
+    """Whether the step needs no line search: it starts from a plan that has just met the barrier on
+    the nonlinear model, stays clear of it, and is within the range of proven derivatives."""
+    w = s.search
+    reused = w.uses_left > 0 and (c.linear or w.uses_left < DERIVATIVE_USES)
+    clear = s.binding[0] == 0 and w.excess[0] == 0.0
+    return reused and clear and abs(w.program.step).max() < SAME_DERIVATIVES
+
+
 def improve(c: Constants, s: State, start: float) -> None:
     """One Newton step from the plan, whose program is set up and whose cost is `start`.
 
-    Only a step that lowers the cost on the nonlinear model is taken. The path is the plan's after.
+    A step that is neither small nor trusted is taken only if it lowers the cost on the nonlinear
+    model. The path is that of the last plan whose cost was found.
     """
     q, w = s.search.program, s.search
     quadratic.solve(q)
@@ -328,15 +339,16 @@ def improve(c: Constants, s: State, start: float) -> None:
             s.binding[0], w.expected_excess[0] = 1, max(w.expected_excess[0], excess)
             if c.barrier.kinds[side] == LIMIT and excess > ROUNDING * w.margins[side]:
                 w.urgent = 1
-    small = q.step @ q.step < _SMALL_STEP**2
+    small, trusted = q.step @ q.step < _SMALL_STEP**2, _is_trusted(c, s)
     for attempt in range(_HALVINGS + 1):
         trial = s.plan.copy()
         if attempt < _HALVINGS:
             trial += q.step
             confine(c, s, trial)
         w.cuts = attempt
-        if small:
+        if small or trusted:
             s.plan[:] = trial
+            s.cost[1] += 0.0 if small else 0.5 * (q.gradient @ q.step)
             return
         reached = cost(c, s, trial, derive=False)
         if reached < start:
@@ -368,6 +380,6 @@ def leave_local_minimum(c: Constants, s: State) -> None:
     stalled = s.cost[0] - s.cost[1] < STUCK_SHARE * s.cost[0]
     far = last > STUCK_SHARE * first + STUCK_ERROR**2
     if far and stalled and (w.program.used == 0 or w.cuts > 1):
-        w.frozen, w.curved = 1, 0
+        w.frozen, w.uses_left = 1, 0
         solve(c, s, cost(c, s, s.plan, derive=True))
-        w.frozen, w.curved = 0, 0
+        w.frozen, w.uses_left = 0, 0

@@ -218,7 +218,7 @@ class Search:
     """How often the line search shortened the last step."""
     frozen: int = 0
     """1 while the Jacobians leave out the derivatives of the gates."""
-    curved: int = 0
+    uses_left: int = 0
     """How often the derivatives and the factorised Hessian of tracking may yet be used again."""
 
 
