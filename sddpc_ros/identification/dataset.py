@@ -1,5 +1,6 @@
 """Recordings stacked into one array, in standard units, with blocks marked for validation."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from sddpc_ros.arrays import Floats, Ints
 from sddpc_ros.logs.recording import Recording
 
 FOLDS = 4
-_BLOCK_ROWS = 350
+_BLOCK_ROWS, _STRETCH_ROWS = 350, 1500
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,15 @@ class Dataset:
         return self.signals[rows, terms[:, 0]]
 
     def thinned(self, rows: int) -> "Dataset":
-        """At most this many rows, as stretches spread over the whole, each keeping its fold."""
+        """Just short of this many rows, as stretches spread over the whole, each in its fold."""
         if len(self) <= rows:
             return self
         blocks = np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.fold)) + 1)
-        wanted = max(FOLDS, min(len(blocks), rows // 1500 // FOLDS * FOLDS))
+        filling = FOLDS * math.ceil(rows * len(blocks) / (len(self) * FOLDS))
+        wanted = max(filling, rows // _STRETCH_ROWS // FOLDS * FOLDS)
         rounds = np.linspace(0, len(blocks) // FOLDS - 1, wanted).round().astype(int)
-        chosen = dict.fromkeys(FOLDS * rounds + np.arange(wanted) % FOLDS)
+        chosen = FOLDS * rounds + np.arange(wanted) % FOLDS
+        chosen = chosen if wanted < len(blocks) else np.arange(len(blocks))
         kept = np.sort(np.concatenate([blocks[i][: rows // len(chosen)] for i in chosen]))
         index = np.arange(len(kept))
         starts = (np.diff(kept, prepend=-2) > 1) | (self.age[kept] == 0)

@@ -1,13 +1,4 @@
-"""Finds the plants that a log cannot rule out, and tells whether it rules a model out.
-
-The measure is the likelihood of the held-out data. A plant's residuals are whitened by an
-autoregression of their own, so each plant gets the disturbance model that suits it best, and
-
-    misfit = Σ over the outputs of log var(innovation).
-
-A smooth log recorded under feedback barely changes that for a wrong gain or lag, and so leaves
-much open. A log of steps leaves little.
-"""
+"""Finds the plants that a log cannot rule out, by the misfit of `likelihood`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -39,40 +30,21 @@ from sddpc_ros.design.tuning import (
     MOST_RESIDUALS,
     RESONANT_PERIODS,
     RULED_OUT,
-    WRONG_GAINS,
-    WRONG_MODEL,
-    WRONG_SAMPLES,
 )
 from sddpc_ros.identification.held_out import Stretch, newest, regressor_activity
-from sddpc_ros.model.cells import dead_times
+from sddpc_ros.identification.likelihood import (
+    ORDER,
+    lagged,
+    misfit,
+    shifted,
+    with_changed,
+)
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
-from sddpc_ros.problem.spec import Problem
 
-_ORDER = 12
-"""Of the autoregression, and the samples over which a stretch's residuals fade in and out."""
-_ACAUSAL = "acts before it is applied"
 _LONGEST_LAG = 200.0
 """In samples. An integrator counts as a lag of this length."""
 _SHARES = (0.125, 0.25, 0.5, 0.75, 1.0)
-
-Change = Callable[[Floats], Floats]
-
-
-def misfit(data: Sequence[Stretch]) -> float:
-    """Stretches are aligned at their ends, so that models of any depth meet the same samples."""
-    residuals = [each.residuals[-(len(each.signals) * 19 // 20) :] for each in data]
-    outputs = residuals[0].shape[1]
-    order = min(_ORDER, sum(map(len, residuals)) // (20 * outputs), min(map(len, residuals)) // 2)
-    lagged = np.vstack(
-        [
-            np.hstack([each[order - lag : len(each) - lag] for lag in range(order + 1)])
-            for each in (x - x.mean(axis=0) for x in residuals)
-        ]
-    )
-    squares = lagged.T @ lagged / len(lagged) + 1e-4 * FINEST_SENSOR**2 * np.eye(lagged.shape[1])
-    innovations = np.linalg.inv(np.linalg.inv(squares)[:outputs, :outputs])
-    return float(np.log(np.diag(innovations) + FINEST_SENSOR**2).sum())
 
 
 def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -> Plausible:
@@ -98,10 +70,23 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         found = np.zeros(inputs)
         for j in range(inputs):
             for size in sizes[:, j]:
-                if misfit(_changed(data, outputs + j, partial(change, size))) > fitted + RULED_OUT:
+                if (
+                    misfit(with_changed(data, outputs + j, partial(change, size)))
+                    > fitted + RULED_OUT
+                ):
                     break
                 found[j] = size
         return found
+
+    def together(lags: Floats) -> Floats:
+        """A plant has all of its inputs' lags at once, so the log must allow that too."""
+        for share in _SHARES[::-1]:
+            changed = data
+            for j, lag in enumerate(share * lags):
+                changed = with_changed(changed, outputs + j, partial(lagged, lag))
+            if misfit(changed) <= fitted + RULED_OUT:
+                break
+        return share * lags
 
     each_input = np.ones(inputs)
     most = np.outer(_SHARES, np.log1p(MOST_GAIN_CHANGE) * each_input)
@@ -142,7 +127,7 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         ends=regressors.mean(axis=0) @ axes + np.array([-half, half]),
         gains=np.array([np.minimum(gains[0], 1 / least), np.maximum(gains[1], least)]),
         bends=np.minimum((strong / weak).min(axis=0) ** 2, MOST_BEND),
-        lags=largest(lagged, np.outer(_SHARES, MOST_LAG * each_input)),
+        lags=together(largest(lagged, np.outer(_SHARES, MOST_LAG * each_input))),
         periods=largest(_resonant, np.outer(RESONANT_PERIODS, each_input)),
         dead_bands=largest(with_backlash, np.outer(_SHARES, MOST_DEAD_BAND * ranges)),
         residuals=residuals,
@@ -168,8 +153,10 @@ def _delay(data: Sequence[Stretch], signal: int, lag: float, fitted: float) -> f
     """The most of `DEAD_TIMES` that can take the place of so much of the lag, and fit the log."""
     found = 0
     for samples in (x for x in DEAD_TIMES if x < lag):
-        sharper = _changed(data, signal, partial(_filtered, shorter_lag(np.array(samples), lag)))
-        if misfit(_changed(sharper, signal, partial(_shifted, samples))) > fitted + RULED_OUT:
+        sharper = with_changed(
+            data, signal, partial(_filtered, shorter_lag(np.array(samples), lag))
+        )
+        if misfit(with_changed(sharper, signal, partial(shifted, samples))) > fitted + RULED_OUT:
             break
         found = samples
     return float(found)
@@ -182,7 +169,7 @@ def _inversion(data: Sequence[Stretch], signal: int, fitted: float) -> float:
     for samples in (x for x in DEAD_TIMES if x <= dead):
         shifts = samples * (np.arange(data[0].signals.shape[1]) == signal)
         change, inverted = partial(_filtered, inverse_response(np.array(samples))), []
-        for each in _changed(data, signal, change):
+        for each in with_changed(data, signal, change):
             blocks = tuple(replace(x, terms=sooner(x.terms, shifts)) for x in each.model.blocks)
             inverted.append(replace(each, model=replace(each.model, blocks=blocks)))
         if misfit(inverted) <= fitted + RULED_OUT:
@@ -193,58 +180,13 @@ def _inversion(data: Sequence[Stretch], signal: int, fitted: float) -> float:
 def _residual_sizes(data: Sequence[Stretch]) -> Floats:
     """Rows: of each output's residuals, and of their slow part."""
     whole = [each.residuals for each in data]
-    slow = [gaussian_filter1d(each, _ORDER, axis=0) for each in whole]
+    slow = [gaussian_filter1d(each, ORDER, axis=0) for each in whole]
     return np.array([np.vstack(each).std(axis=0) for each in (whole, slow)]) + FINEST_SENSOR
 
 
 def _fitting(models: Sequence[Model], data: Sequence[Stretch]) -> list[Model]:
     """Those whose lags fit into every stretch."""
     return [x for x in models if 2 * x.depth <= min(len(each.signals) for each in data)]
-
-
-def contradiction(problem: Problem, identified: Identified) -> str | None:
-    """In words, how the newest held-out data rule the model out, if they do."""
-    if not (held_out := [each.acting for each in newest(identified)]):
-        return None
-    data = [replace(each, model=identified.model) for each in held_out]
-    rivals, dead = [], dead_times(identified.model, len(problem.inputs))
-    for j, signal in enumerate(problem.inputs):
-        changes: dict[str, Change] = {
-            f"acts {gain:g} times as strongly": partial(np.multiply, gain) for gain in WRONG_GAINS
-        }
-        for count in WRONG_SAMPLES:
-            samples = f"{count} sample{'s' * (count > 1)}"
-            sooner = f"acts {samples} sooner" if count <= dead[j] else _ACAUSAL
-            changes[f"acts {samples} later"] = partial(_shifted, count)
-            changes.setdefault(sooner, partial(_shifted, -count))
-            changes[f"lags by {samples} more"] = partial(lagged, count)
-        column = len(problem.outputs) + j
-        rivals += [
-            (misfit(_changed(data, column, change)), f"a plant on which {signal.name} {how}")
-            for how, change in changes.items()
-        ]
-    best, rival = min(rivals)
-    if misfit(held_out) < best - WRONG_MODEL:
-        best, rival = misfit(held_out), "the model as it was identified"
-    if (excess := misfit(data) - best) <= WRONG_MODEL:
-        return None
-    cure = (
-        "So the model has learned the controller that ran during the log, or the log's inputs "
-        "are recorded late. Record steps that are added to that input, with a true clock."
-        if rival.endswith(_ACAUSAL)
-        else "If you gave the model, correct it or train without it. Otherwise set "
-        "model.dead_time or model.input_lags, or record quick steps of that input."
-    )
-    return (
-        f"The log rules the model out: its errors are {np.exp(excess / 2):.2g} times those of "
-        f"{rival}. {cure}"
-    )
-
-
-def lagged(samples: float, values: Floats) -> Floats:
-    """Through a first-order lag with this mean delay."""
-    pole = samples / (1 + samples)
-    return values[0] + lfilter([1 - pole], [1, -pole], values - values[0])
 
 
 def _resonant(period: float, values: Floats) -> Floats:
@@ -265,21 +207,10 @@ def with_backlash(width: float, values: Floats) -> Floats:
     return np.array(positions)
 
 
-def _shifted(samples: int, values: Floats) -> Floats:
-    return values[np.clip(np.arange(len(values)) - samples, 0, len(values) - 1)]
-
-
-def _changed(data: Sequence[Stretch], column: int, change: Change) -> list[Stretch]:
-    copies = [replace(each, signals=each.signals.copy()) for each in data]
-    for each in copies:
-        each.signals[:, column] = change(each.signals[:, column])
-    return copies
-
-
 def _faded(residuals: Floats) -> Floats:
     """Cut off, the part of a residual that is sensor noise would act as an impulse."""
     rows = np.arange(len(residuals)) + 0.5
-    fade = np.minimum(np.minimum(rows, rows[::-1]) / min(_ORDER, len(rows) / 4), 1.0)
+    fade = np.minimum(np.minimum(rows, rows[::-1]) / min(ORDER, len(rows) / 4), 1.0)
     return fade[:, None] * residuals
 
 

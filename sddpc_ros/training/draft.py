@@ -28,7 +28,8 @@ from sddpc_ros.design.tuning import (
     USUAL_MOVE,
 )
 from sddpc_ros.identification import held_out
-from sddpc_ros.identification.plausible import misfit, plausible
+from sddpc_ros.identification.likelihood import misfit
+from sddpc_ros.identification.plausible import plausible
 from sddpc_ros.model import cells
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model

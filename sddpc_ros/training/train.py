@@ -16,7 +16,7 @@ from sddpc_ros.design.evidence import PolicyFit, Training, Verification
 from sddpc_ros.design.tuning import CLEARANCE, LEAST_REACH, RULED_OUT, SECOND_TRY, SENSOR_RESERVE
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.identification import held_out
-from sddpc_ros.identification.plausible import contradiction, misfit
+from sddpc_ros.identification.likelihood import contradiction, misfit
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model

@@ -16,7 +16,7 @@ from sddpc_ros.design.evidence import Verification
 from sddpc_ros.design.limits import OWN, PROPOSED
 from sddpc_ros.design.tuning import LEAST_REACH
 from sddpc_ros.errors import InputError
-from sddpc_ros.identification.plausible import contradiction
+from sddpc_ros.identification.likelihood import contradiction
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 from sddpc_ros.parallel import run_all

@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 
 from sddpc_ros.design.plausible import inverse_response, shorter_lag
 from sddpc_ros.identification import held_out
-from sddpc_ros.identification.plausible import lagged, plausible
+from sddpc_ros.identification.likelihood import lagged
+from sddpc_ros.identification.plausible import plausible
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Fold, Identified
 from sddpc_ros.model.narx import Block, Model

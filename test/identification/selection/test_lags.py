@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from benchmarks.suite.everyday.generator import random_rig
 from sddpc_ros.identification.dataset import Dataset
 from sddpc_ros.identification.identify import candidates_for_control
-from sddpc_ros.identification.plausible import contradiction
+from sddpc_ros.identification.likelihood import contradiction
 from sddpc_ros.identification.selection.lags import candidates
 from sddpc_ros.identification.selection.purpose import CONTROL
 from sddpc_ros.identification.selection.windows import lag_ranges
