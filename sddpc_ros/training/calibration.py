@@ -21,11 +21,13 @@ from sddpc_ros.design.tuning import (
     HASTE_PRICE,
     HORIZONS,
     LEAST_REACH,
+    LEAST_USED,
     MARGIN_PRICE,
     MISFIT_PRICE,
     NEAR_REFUSAL,
     PROPOSAL_MOVES,
     QUIET_TRAVEL,
+    RESERVE_PRICE,
     SETTLED_PRICE,
     SEVERITY,
     SIZE_PRICE,
@@ -80,11 +82,13 @@ def run_trial(
         found = [margins.extremes(*task, (seed, 0, n), only) for n, only in enumerate(surveys)]
         excess = np.concatenate([each.excess for each in found])
         usual = np.sort(excess, axis=0)[-_WORST:].mean(axis=0)
+        used = ((design.limits.margins + usual) / (floor + 1e-9))[OWN, design.limits.given]
         design = _with_own_margins(problem, design, usual, floor)
     first = replace(whole_design, limits=design.limits)
     design = margins.adjusted(design, (TAIL - 1 - CLEARANCE) * design.limits.margins, floor)
     prices, error = _prices(draft, setting, design, min(runs, _RUNS), seed)
     prices["violations"] = np.log1p((excess / ways(design)).clip(0).max(axis=(1, 2, 3))).mean()
+    prices["reserve"] = RESERVE_PRICE * np.log(used.clip(LEAST_USED, 1)).sum() / max(len(used), 1)
     return Trial(prices, number, setting, first, error)
 
 
