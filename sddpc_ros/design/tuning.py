@@ -221,10 +221,9 @@ input is not gentle, as it opens the loop."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
 """On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
 setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""
-RESERVE_PRICE, LEAST_USED = 0.2, 0.25
-"""On the logarithm of the share of a least margin that the hardest runs use, down to this. Many
-settings may need no more than that margin, and what they leave of it meets the errors that no
-plausible plant has."""
+RESERVE_PRICE, LEAST_USED = 0.1, 0.25
+"""On the logarithm of the share of a tracked output's least margin that the hardest runs use, down
+to this. That margin is thin, and what is left of it meets errors that no plausible plant has."""
 SIZE_PRICE = 0.08
 """What a larger model must take off the score, as it is the less predictable outside the data. It
 is the price on the logarithm of the horizon too."""

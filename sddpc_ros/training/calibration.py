@@ -42,7 +42,7 @@ from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
 from sddpc_ros.simulation.scenario import Draws
 from sddpc_ros.training import margins
-from sddpc_ros.training.behaviour import Behaviour, reach, ways
+from sddpc_ros.training.behaviour import Behaviour, followed, reach, ways
 from sddpc_ros.training.draft import Draft, Setting
 
 _RUNS = 32
@@ -75,14 +75,14 @@ def run_trial(
 ) -> Trial:
     problem, model, whole_design = draft.problem, draft.identified.model, draft.design_for(setting)
     design = draft.for_calibration(whole_design)
-    floor = design.limits.margins
+    floor, thin = design.limits.margins, design.limits.given & followed(design)
     runs, chosen = (SURVEYED, hard) if hard else (_COARSE, [list(range(_COARSE))])
     for surveys in ([chosen[0][: _COARSE // 2]], chosen):
         task = problem, model, design, OWN, runs, SEVERITY
         found = [margins.extremes(*task, (seed, 0, n), only) for n, only in enumerate(surveys)]
         excess = np.concatenate([each.excess for each in found])
         usual = np.sort(excess, axis=0)[-_WORST:].mean(axis=0)
-        used = ((design.limits.margins + usual) / (floor + 1e-9))[OWN, design.limits.given]
+        used = ((design.limits.margins + usual) / (floor + 1e-9))[OWN, thin]
         design = _with_own_margins(problem, design, usual, floor)
     first = replace(whole_design, limits=design.limits)
     design = margins.adjusted(design, (TAIL - 1 - CLEARANCE) * design.limits.margins, floor)

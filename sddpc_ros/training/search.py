@@ -66,12 +66,6 @@ class SettingSearch:
         best = self._along(best, leeway=LEEWAYS)
         best = self._along(best, decay=DECAY_RATES, move_weight=self._near_weights(best))
         best = self._along(best, largest_move=self._moves, move_weight=self._near_weights(best))
-        # A smaller weight is tried only between two that work, never next to an unstable one.
-        weight = best.setting.move_weight
-        sound = [x for x in self._ranked() if x.draft == best.draft and not x.prices["refusals"]]
-        least = min([weight, *(each.setting.move_weight for each in sound)])
-        halfway = [x for x in (weight / 2, weight * 2) if least <= x <= weights[-1]]
-        best = self._along(best, move_weight=halfway)
         self._survey(best)
         return self._challenged(best, 0.0) or best
 
@@ -97,12 +91,20 @@ class SettingSearch:
         best = self._along(best, caution=CAUTIONS)
         best = self._along(best, decay=_near(DECAY_RATES, setting.decay))
         best = self._along(best, largest_move=_near(self._moves, setting.largest_move))
-        self._along(best, move_weight=[x for x in self._near_weights(best) if x >= least])
+        best = self._along(best, move_weight=[x for x in self._near_weights(best) if x >= least])
+        self._along(best, move_weight=self._halfway(best))
         for each in self._ranked():
             if (each.draft, each.setting) not in self._taken:
                 self._taken.add((each.draft, each.setting))
                 return each
         return None
+
+    def _halfway(self, trial: Trial) -> list[float]:
+        """A smaller weight is tried only between two that work, never next to an unstable one."""
+        weight = trial.setting.move_weight
+        sound = [x for x in self._ranked() if x.draft == trial.draft and not x.prices["refusals"]]
+        least = min([weight, *(each.setting.move_weight for each in sound)])
+        return [x for x in (weight / 2, weight * 2) if least <= x <= self._weights[-1]]
 
     def _horizons(self, trial: Trial) -> Iterable[int]:
         """Those that differ for the trial's model."""
