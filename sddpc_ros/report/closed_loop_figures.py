@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.collection.excitation import ROWS_PER_SIGNAL
+from sddpc_ros.design.tuning import LEAST_MARGIN
 from sddpc_ros.model.narx import UNSTABLE
 from sddpc_ros.plants import registry
 from sddpc_ros.problem.spec import Input, Problem, Signal
@@ -123,8 +124,10 @@ def margins_section(stored: Stored, source: Path) -> Section:
         return section.text("No output has a limit, so no range is lost.")
     section.text(
         "The controller keeps a margin from each limit, for disturbances, noise and model error. "
-        "A better log can narrow it, but not below the least margin, which is for noise or set in "
-        "the problem file."
+        "A better log can narrow it, but not below the least margin, which the problem file may "
+        "set. Otherwise it covers noise and places beyond the log, and is at least "
+        f"{100 * LEAST_MARGIN[0]:g} % of the way to the limit, or {100 * LEAST_MARGIN[1]:g} % for an "
+        "output without a reference, which uses part of it in fast moves."
     ).table(
         ("Limit", "Reaches", "Margin", "Range lost", "Least", "For proposals", "The log reached"),
         [
@@ -165,7 +168,7 @@ def _experiments(section: Section, stored: Stored, source: Path, costs: list[Mar
         start = f" First bring it to rest as near to {amount(cost.reach, output)} as it will go."
         gain = f"up to {amount(float(f'{cost.margin - cost.least:.2g}'), output)} could be won"
         if _to_win(cost) <= _WORTH_AN_EXPERIMENT:
-            gain = "less than 1 % of its range could be won"
+            gain = "less than 1 % of its range could be won, which is hardly worth it"
         section.text(f"At the {cost.side} of {output.name}, {gain}.{'' if shipped else start}")
         log = "_".join(["near", *re.findall(r"\w+", output.name[:40]), f"{cost.side}.csv"])
         options = ["--rows", str(rows), "--seed", str(seed), "-o", log]

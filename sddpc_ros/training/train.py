@@ -141,8 +141,11 @@ def _from_drafts(
         passed = last.verdict.passed
         if passed and best.score <= last.trial.score + SECOND_TRY:
             break
-        cause = "Rare runs widened its margins" if passed else "Not verified"
-        progress.note(f"{cause}. Trying another setting.")
+        progress.note(
+            "That setting passed, but with wide margins. Looking for a better one."
+            if passed
+            else "That setting is not verified. Trying another."
+        )
         trial = search.successor(last.trial, 0 if passed else factor)
         if trial is None or best.score <= trial.score + SECOND_TRY:
             break
@@ -191,7 +194,7 @@ def _verified(
         futile = verdict.failed_runs > max(failed / 2, verdict.accuracy * verdict.runs)
         if not (failed := verdict.failed_runs) or stuck or narrow or futile or tried == ATTEMPTS:
             break
-        progress.note(f"{failed} of them violated a limit. Trying again with more care.")
+        progress.note(f"{failed} of them failed. {verdict.failures[-1]} Trying with more care.")
         design = wider
     fault = np.maximum(SENSOR_RESERVE * worst.departure, sensors.fault)
     return replace(design, sensors=replace(sensors, fault=fault)), verdict
