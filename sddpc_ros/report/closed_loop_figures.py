@@ -126,8 +126,8 @@ def margins_section(stored: Stored, source: Path) -> Section:
         "The controller keeps a margin from each limit, for disturbances, noise and model error. "
         "A better log can narrow it, but not below the least margin, which the problem file may "
         "set. Otherwise it covers noise and places beyond the log, and is at least "
-        f"{100 * LEAST_MARGIN[0]:g} % of the way to the limit, or {100 * LEAST_MARGIN[1]:g} % for an "
-        "output without a reference, which uses part of it in fast moves."
+        f"{100 * LEAST_MARGIN[0]:g} % of the way to the limit, or {100 * LEAST_MARGIN[1]:g} % for "
+        "an output without a reference, which uses part of it in fast moves."
     ).table(
         ("Limit", "Reaches", "Margin", "Range lost", "Least", "For proposals", "The log reached"),
         [
