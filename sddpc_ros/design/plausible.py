@@ -57,8 +57,6 @@ class Plausible:
     """Rows: the backlash and the slip jump that the log shows in each actuator."""
     inversions: Floats | None = None
     """The most samples of each input's dead time that may be an inverse response; 0 for none."""
-    delays: Floats | None = None
-    """Rows: the most samples of each input's lag that may be a dead time, and that whole lag."""
 
 
 def resonance(periods: Floats) -> Floats:
@@ -78,12 +76,6 @@ def inverse_response(delays: Floats) -> Floats:
     A delay of 0 gives no filter.
     """
     return np.array([1 - delays, delays, 0 * delays, 0 * delays])
-
-
-def shorter_lag(samples: Floats, lags: Floats | float) -> Floats:
-    """The same rows for a lead that takes so many samples off a first-order lag's mean delay."""
-    left = lags - samples
-    return np.array([1 + lags, -lags, left, 0 * left]) / (1 + left)
 
 
 def sooner(terms: Ints, samples: Ints) -> Ints:

@@ -166,9 +166,9 @@ MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
 RESONANT_PERIODS, RESONANT_DAMPING = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0), 0.1
 """In samples, tried in turn. A log of ramps shows a plant with such a mode as a plain gain."""
-DEAD_TIMES = (2, 3, 5, 8, 12)
-"""The samples of a dead time that may be an inverse response, and of a lag that may be a dead time,
-tried in turn. A smooth log shows only the mean delay, but feedback depends on its shape."""
+INVERSIONS = (2, 3, 5, 8, 12)
+"""The samples of a dead time that may be an inverse response, tried in turn. A smooth log shows
+only the mean delay, but at a limit the two need opposite moves."""
 LOGGED_SPREAD = 3.0
 """In standard deviations along the regressors' principal axes: curvature counts so far."""
 BLENDED = 3

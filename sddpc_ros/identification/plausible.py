@@ -15,12 +15,11 @@ from sddpc_ros.design.plausible import (
     Plausible,
     inverse_response,
     resonance,
-    shorter_lag,
     sooner,
 )
 from sddpc_ros.design.tuning import (
-    DEAD_TIMES,
     FINEST_SENSOR,
+    INVERSIONS,
     LEAST_GAIN_CHANGE,
     LOGGED_SPREAD,
     MOST_BEND,
@@ -36,14 +35,11 @@ from sddpc_ros.identification.likelihood import (
     ORDER,
     lagged,
     misfit,
-    shifted,
     with_changed,
 )
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 
-_LONGEST_LAG = 200.0
-"""In samples. An integrator counts as a lag of this length."""
 _SHARES = (0.125, 0.25, 0.5, 0.75, 1.0)
 
 
@@ -117,8 +113,6 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         deeper = np.pad(jacobians.mean(axis=0), ((0, 0), (0, depth - of.depth), (0, 0)))
         return Candidate(of, kind, deeper[:, terms[:, 1], terms[:, 0]])
 
-    own_lags = _own_lags(jacobians[0].mean(axis=0), inputs)
-    delays = [_delay(data, outputs + j, lag, fitted) for j, lag in enumerate(own_lags)]
     kinds = [0] * len(folds) + list(range(1, len(rivals) + 1))
     return Plausible(
         candidates=tuple(map(candidate, (*folds, *rivals), kinds, jacobians)),
@@ -136,37 +130,14 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         changes=np.vstack([(x[:, -1] - x[:, -2])[:, outputs + inputs :] for x in windows]),
         hysteresis=identified.hysteresis,
         inversions=np.array([_inversion(data, outputs + j, fitted) for j in range(inputs)]),
-        delays=np.array([delays, own_lags]),
     )
 
 
-def _own_lags(jacobian: Floats, inputs: int) -> Floats:
-    """For each input, the mean delay that the output which it moves most adds by its own lags."""
-    outputs = len(jacobian)
-    own = jacobian[range(outputs), :, range(outputs)]
-    settling = (1 - own.sum(axis=1)).clip(1 / _LONGEST_LAG)
-    gains = np.abs(jacobian.sum(axis=1)[:, outputs : outputs + inputs]) / settling[:, None]
-    return (own @ np.arange(own.shape[1]) / settling).clip(0)[gains.argmax(axis=0)]
-
-
-def _delay(data: Sequence[Stretch], signal: int, lag: float, fitted: float) -> float:
-    """The most of `DEAD_TIMES` that can take the place of so much of the lag, and fit the log."""
-    found = 0
-    for samples in (x for x in DEAD_TIMES if x < lag):
-        sharper = with_changed(
-            data, signal, partial(_filtered, shorter_lag(np.array(samples), lag))
-        )
-        if misfit(with_changed(sharper, signal, partial(shifted, samples))) > fitted + RULED_OUT:
-            break
-        found = samples
-    return float(found)
-
-
 def _inversion(data: Sequence[Stretch], signal: int, fitted: float) -> float:
-    """The most of `DEAD_TIMES` that fits the signal's longest dead time, and the log as well."""
+    """The most of `INVERSIONS` that fits the signal's longest dead time, and the log as well."""
     firsts = [x.terms[x.terms[:, 0] == signal, 1].min(initial=99) for x in data[0].model.blocks]
     dead, found = max((first - 1 for first in firsts if first < 99), default=0), 0
-    for samples in (x for x in DEAD_TIMES if x <= dead):
+    for samples in (x for x in INVERSIONS if x <= dead):
         shifts = samples * (np.arange(data[0].signals.shape[1]) == signal)
         change, inverted = partial(_filtered, inverse_response(np.array(samples))), []
         for each in with_changed(data, signal, change):

@@ -133,7 +133,7 @@ def start(f: Family, p: Plant) -> None:
 
 
 def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
-    """Hysteresis, lag, resonance or lead, and gain, in that order."""
+    """Hysteresis, lag, resonance or inverse response, and gain, in that order."""
     for j in range(len(inputs)):
         position = p.actuator[0, j]
         if abs(inputs[j] - position) > p.bands[j] + p.jumps[j]:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from sddpc_ros.arrays import Floats, Ints
+from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.plausible import Plausible, inverse_response, resonance, shorter_lag, sooner
+from sddpc_ros.design.plausible import inverse_response, resonance, sooner
 from sddpc_ros.design.tuning import (
     BLENDED,
     HYSTERESIS_CHANGE,
@@ -44,8 +44,8 @@ class Plants:
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes. A quarter of the plants have
     the whole lag instead, and a quarter a resonance: these cost the most stability, and a few runs
-    must meet them. An eighth have an inverse response in place of dead time, and an eighth dead
-    time in place of lag. Beyond the logged inputs, the gain changes again, on each side.
+    must meet them. An eighth have an inverse response in place of dead time. Beyond the logged
+    inputs, the gain changes again, on each side.
 
     The hysteresis that the log shows counts as a disturbance: a run of `severity` 0 has none.
     The residuals return in their logged order, from a random start and with a random sign, times
@@ -76,10 +76,15 @@ class Plants:
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
         gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
-        eighth = np.where(np.arange(count) % 2 == 1, kind, 0)
-        shifts, filters = _reshaped_delays(logged, eighth, resonance(periods))
-        shares[shifts.any(axis=1)] = 0.0
-        shifts = np.pad(shifts, ((0, 0), (len(logged.growth), equilibria.shape[1])))
+        odd = np.arange(count) % 2 == 1
+        inverted = np.zeros((count, inputs), np.int64)
+        if logged.inversions is not None:
+            inverted[(kind == 3) & odd] = logged.inversions
+        shares[inverted.any(axis=1)] = 0.0
+        shifts = np.pad(inverted, ((0, 0), (len(logged.growth), equilibria.shape[1])))
+        filters = np.where(
+            inverted > 0, inverse_response(inverted.astype(float)), resonance(periods)
+        )
         lags = shares[:, inputs, None].clip(0) * logged.lags
         worn = np.zeros((2, count, inputs))
         if logged.hysteresis is not None:
@@ -104,7 +109,6 @@ class Plants:
         """A plant of zeros, with room for so many samples of the log."""
         logged, rest = self._logged, self._fields["rest"][0]
         outputs, inputs = len(logged.growth), len(logged.lags)
-        later = 0 if logged.delays is None else int(logged.delays[0].max())
         return Plant(
             gates=np.zeros((BLENDED, *self._tables.shape[2:])),
             local_models=np.zeros((BLENDED, *self._tables.shape[2:])),
@@ -113,7 +117,7 @@ class Plants:
             slow=np.zeros((samples, outputs)),
             activity=np.zeros(samples),
             disturbance_changes=np.zeros((samples, logged.changes.shape[1])),
-            window=np.zeros((logged.terms[:, 1].max() + later, len(rest))),
+            window=np.zeros((logged.terms[:, 1].max(), len(rest))),
             signals=np.zeros(len(rest)),
             regressors=np.zeros(len(logged.terms)),
             actuator=np.zeros((4, inputs)),
@@ -135,20 +139,6 @@ class Plants:
         plant.slow[:] = severity * scale[:, None] * self._slow[cells].mean(axis=0)
         plant.activity[:] = logged.activity[rows]
         plant.disturbance_changes[:] = np.sign(severity) * logged.changes[rows]
-
-
-def _reshaped_delays(logged: Plausible, kinds: Ints, filters: Floats) -> tuple[Ints, Floats]:
-    """By how many samples each plant's inputs act sooner, and the filters that keep their mean
-    delays. Plants of kind 2 have dead time in place of lag, and those of kind 3 an inverse response
-    in place of dead time. The others keep `filters`."""
-    shifts = np.zeros(filters.shape[1:])
-    if logged.delays is not None:
-        shifts[kinds == 2] = -logged.delays[0]
-        lags = np.broadcast_to(logged.delays[1], shifts.shape)
-        filters = np.where(shifts < 0, shorter_lag(-shifts, lags), filters)
-    if logged.inversions is not None:
-        shifts[kinds == 3] = logged.inversions
-    return shifts.astype(np.int64), np.where(shifts > 0, inverse_response(shifts), filters)
 
 
 def _table(model: Model, terms: np.ndarray, size: int) -> Floats:

@@ -76,9 +76,6 @@ def _check_plants(problem: Problem, plants: Plausible, signals: int) -> None:
     _need(widths is None or widths.shape == (2, len(problem.inputs)), "the actuators' widths")
     if (samples := plants.inversions) is not None:
         _need(samples.shape == (len(problem.inputs),) and samples.min() >= 0, "the dead times")
-    if (samples := plants.delays) is not None:
-        shaped = samples.shape == (2, len(problem.inputs))
-        _need(shaped and all(0 <= x <= min(lag, MOST_STEPS) for x, lag in samples.T), "the lags")
     for each in plants.candidates:
         check_model(problem, each.model)
         shaped = each.jacobians.shape == (len(problem.outputs), count)
