@@ -23,6 +23,18 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Unmodelled:
+    """Dynamics that the model lacks, between the inputs and one output's equation."""
+
+    output: int
+    filters: Floats
+    """For each input, a column b₀, b₁, b₂, a₁, a₂ of the filter
+    (b₀ + b₁ q⁻¹ + b₂ q⁻²) / (1 − a₁ q⁻¹ − a₂ q⁻²), whose gain is 1."""
+    shifts: Ints
+    """The samples of each input's dead time that the filter replaces."""
+
+
+@dataclass(frozen=True)
 class Plausible:
     """A plant is one of the candidates, behind changed actuators, disturbed by its residuals."""
 
@@ -55,29 +67,26 @@ class Plausible:
     """At each of those samples, the steps of the measured disturbances."""
     hysteresis: Floats | None = None
     """Rows: the backlash and the slip jump that the log shows in each actuator."""
-    inversions: Floats | None = None
-    """The most samples of each input's dead time that may be an inverse response; 0 for none."""
+    unmodelled: tuple[Unmodelled, ...] = ()
 
 
-def resonance(periods: Floats) -> Floats:
-    """Rows b₀, b₁, a₁, a₂ of (b₀ + b₁ q⁻¹) / (1 − a₁ q⁻¹ − a₂ q⁻²), a resonance of gain 1.
-
-    A period of 0 gives no filter.
-    """
+def resonance(periods: Floats, damping: float = RESONANT_DAMPING) -> Floats:
+    """As `Unmodelled.filters`. A period of 0 gives no filter."""
     angle, present = 2 * np.pi / np.maximum(periods, 2.0), periods > 0
-    radius = np.exp(-RESONANT_DAMPING * angle) * present
+    radius = np.exp(-damping * angle) * present
     first, second = 2 * radius * np.cos(angle), -(radius**2)
-    return np.array([1.0 * ~present, (1 - first - second) * present, first, second])
+    return np.array([1.0 * ~present, (1 - first - second) * present, 0 * first, first, second])
 
 
 def inverse_response(delays: Floats) -> Floats:
-    """The same rows for a zero outside the unit circle, with these mean delays.
+    """As `Unmodelled.filters`: a zero outside the unit circle, with these mean delays.
 
     A delay of 0 gives no filter.
     """
-    return np.array([1 - delays, delays, 0 * delays, 0 * delays])
+    return np.array([1 - delays, delays, *[0 * delays] * 3])
 
 
-def sooner(terms: Ints, samples: Ints) -> Ints:
-    """Rows (signal, lag), with each signal acting so many samples sooner, but never at once."""
-    return np.column_stack([terms[:, 0], np.maximum(terms[:, 1] - samples[terms[:, 0]], 1)])
+def sooner(terms: Ints, outputs: int, samples: Ints) -> Ints:
+    """Rows (signal, lag), with each input acting so many samples sooner, but never at once."""
+    shifts = (terms[:, :1] == outputs + np.arange(len(samples))) @ samples
+    return np.column_stack([terms[:, 0], np.maximum(terms[:, 1] - shifts, 1)])

@@ -166,6 +166,9 @@ MOST_LAG, MOST_DEAD_BAND = 1.5, 0.03
 """In samples, and as a share of an input's range."""
 RESONANT_PERIODS, RESONANT_DAMPING = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0), 0.1
 """In samples, tried in turn. A log of ramps shows a plant with such a mode as a plain gain."""
+OUTPUT_PERIODS, OUTPUT_DAMPINGS = (4.0, 36.0, 13), (RESONANT_DAMPING, 0.05)
+"""The first, the last and the count of the periods that are tried for a mode in one output. In
+place of the model's poles it may have the lower damping, as a fit to a smooth log has too much."""
 INVERSIONS = (2, 3, 5, 8, 12)
 """The samples of a dead time that may be an inverse response, tried in turn. A smooth log shows
 only the mean delay, but at a limit the two need opposite moves."""

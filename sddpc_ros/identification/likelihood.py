@@ -36,8 +36,15 @@ Change = Callable[[Floats], Floats]
 
 
 def misfit(data: Sequence[Stretch]) -> float:
-    """Stretches are aligned at their ends, so that models of any depth meet the same samples."""
-    residuals = [each.residuals[-(len(each.signals) * 19 // 20) :] for each in data]
+    return misfit_of(aligned(data))
+
+
+def aligned(data: Sequence[Stretch]) -> list[Floats]:
+    """Each stretch's last residuals, so that models of any depth meet the same samples."""
+    return [each.residuals[-(len(each.signals) * 19 // 20) :] for each in data]
+
+
+def misfit_of(residuals: Sequence[Floats]) -> float:
     outputs = residuals[0].shape[1]
     order = min(ORDER, sum(map(len, residuals)) // (20 * outputs), min(map(len, residuals)) // 2)
     lagged = np.vstack(
@@ -94,6 +101,11 @@ def lagged(samples: float, values: Floats) -> Floats:
     """Through a first-order lag with this mean delay."""
     pole = samples / (1 + samples)
     return values[0] + lfilter([1 - pole], [1, -pole], values - values[0])
+
+
+def filtered(coefficients: Floats, values: Floats) -> Floats:
+    """Through a column of `Unmodelled.filters`."""
+    return values[0] + lfilter(coefficients[:3], [1, *-coefficients[3:]], values - values[0])
 
 
 def shifted(samples: int, values: Floats) -> Floats:

@@ -7,19 +7,15 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.plausible import (
     Candidate,
     Plausible,
-    inverse_response,
     resonance,
-    sooner,
 )
 from sddpc_ros.design.tuning import (
     FINEST_SENSOR,
-    INVERSIONS,
     LEAST_GAIN_CHANGE,
     LOGGED_SPREAD,
     MOST_BEND,
@@ -33,10 +29,12 @@ from sddpc_ros.design.tuning import (
 from sddpc_ros.identification.held_out import Stretch, newest, regressor_activity
 from sddpc_ros.identification.likelihood import (
     ORDER,
+    filtered,
     lagged,
     misfit,
     with_changed,
 )
+from sddpc_ros.identification.unmodelled import unmodelled
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
 
@@ -46,14 +44,14 @@ _SHARES = (0.125, 0.25, 0.5, 0.75, 1.0)
 def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -> Plausible:
     """`data` are the folds' stretches, and `ranges` the widths of the inputs' ranges."""
     data, recent = ([each.acting for each in some] for some in (data, newest(identified) or data))
-    model, fitted = identified.model, misfit(data)
+    model, most_misfit = identified.model, misfit(data) + RULED_OUT
     outputs, inputs = model.output_count, len(ranges)
-    allowed, sizes = misfit(recent) + RULED_OUT, _residual_sizes(recent)
+    allowed = misfit(recent) + RULED_OUT
+    most_residuals = np.array(MOST_RESIDUALS)[:, None] * _residual_sizes(recent)
 
     def explains(other: Model) -> bool:
         theirs = [replace(each, model=other) for each in recent]
-        most = np.array(MOST_RESIDUALS)[:, None] * sizes
-        return misfit(theirs) <= allowed and bool((_residual_sizes(theirs) <= most).all())
+        return misfit(theirs) <= allowed and bool((_residual_sizes(theirs) <= most_residuals).all())
 
     folds = list(filter(explains, (fold.model for fold in identified.folds)))
     rivals = list(filter(explains, _fitting(identified.rivals, data)))
@@ -66,10 +64,7 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         found = np.zeros(inputs)
         for j in range(inputs):
             for size in sizes[:, j]:
-                if (
-                    misfit(with_changed(data, outputs + j, partial(change, size)))
-                    > fitted + RULED_OUT
-                ):
+                if misfit(with_changed(data, outputs + j, partial(change, size))) > most_misfit:
                     break
                 found[j] = size
         return found
@@ -80,7 +75,7 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
             changed = data
             for j, lag in enumerate(share * lags):
                 changed = with_changed(changed, outputs + j, partial(lagged, lag))
-            if misfit(changed) <= fitted + RULED_OUT:
+            if misfit(changed) <= most_misfit:
                 break
         return share * lags
 
@@ -129,23 +124,8 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         growth=_growth(residuals[0], activity),
         changes=np.vstack([(x[:, -1] - x[:, -2])[:, outputs + inputs :] for x in windows]),
         hysteresis=identified.hysteresis,
-        inversions=np.array([_inversion(data, outputs + j, fitted) for j in range(inputs)]),
+        unmodelled=unmodelled(data, model.linearise(some).mean(axis=0), inputs, most_misfit),
     )
-
-
-def _inversion(data: Sequence[Stretch], signal: int, fitted: float) -> float:
-    """The most of `INVERSIONS` that fits the signal's longest dead time, and the log as well."""
-    firsts = [x.terms[x.terms[:, 0] == signal, 1].min(initial=99) for x in data[0].model.blocks]
-    dead, found = max((first - 1 for first in firsts if first < 99), default=0), 0
-    for samples in (x for x in INVERSIONS if x <= dead):
-        shifts = samples * (np.arange(data[0].signals.shape[1]) == signal)
-        change, inverted = partial(_filtered, inverse_response(np.array(samples))), []
-        for each in with_changed(data, signal, change):
-            blocks = tuple(replace(x, terms=sooner(x.terms, shifts)) for x in each.model.blocks)
-            inverted.append(replace(each, model=replace(each.model, blocks=blocks)))
-        if misfit(inverted) <= fitted + RULED_OUT:
-            found = samples
-    return float(found)
 
 
 def _residual_sizes(data: Sequence[Stretch]) -> Floats:
@@ -161,12 +141,7 @@ def _fitting(models: Sequence[Model], data: Sequence[Stretch]) -> list[Model]:
 
 
 def _resonant(period: float, values: Floats) -> Floats:
-    return _filtered(resonance(np.array(period)), values)
-
-
-def _filtered(coefficients: Floats, values: Floats) -> Floats:
-    b, a = coefficients.reshape(2, 2)
-    return values[0] + lfilter(b, [1, *-a], values - values[0])
+    return filtered(resonance(np.array(period)), values)
 
 
 def with_backlash(width: float, values: Floats) -> Floats:

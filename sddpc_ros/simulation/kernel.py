@@ -34,6 +34,7 @@ class Family:
     input_ends: Floats
     disturbance_ends: Floats
     limits: Floats
+    lags: Ints
 
 
 @dataclass
@@ -44,14 +45,17 @@ class Plant:
     local_models: Floats
     """With `gates`, shaped (candidates, outputs, terms + 1, local models)."""
     jacobians: Floats
-    lags: Ints
     gains: Floats
     bends: Floats
     bands: Floats
     jumps: Floats
     poles: Floats
     resonance: Floats
-    """Rows b₀, b₁, a₁, a₂ of the filter (b₀ + b₁ q⁻¹) / (1 − a₁ q⁻¹ − a₂ q⁻²) on each input."""
+    """In each actuator, as `Unmodelled.filters`."""
+    output: Ints
+    filters: Floats
+    lags: Ints
+    """With the two before, the `Unmodelled` dynamics; an output of −1 for none."""
     rest: Floats
     residuals: Floats
     slow: Floats
@@ -60,6 +64,8 @@ class Plant:
     """The last four are of the log, one row a sample."""
     window: Floats
     """The past signals, oldest first."""
+    filtered: Floats
+    """The same, with the inputs behind `filters`."""
     signals: Floats
     regressors: Floats
     actuator: Floats
@@ -105,13 +111,13 @@ class LoopState:
     run: Run
 
 
-def _predict(f: Family, p: Plant, outputs: Floats) -> None:
+def _predict(f: Family, p: Plant, regressors: Floats, outputs: Floats) -> None:
     """The mean of the candidates inside the logged region, continued along their mean Jacobian."""
     point = np.zeros(len(f.signals) + 1) + 1.0
-    along = p.regressors @ f.axes
+    along = regressors @ f.axes
     along[:] = np.clip(along, f.ends[0], f.ends[1])
     point[:-1] = along @ f.transposed_axes
-    outputs[:] = p.jacobians @ (p.regressors - point[:-1])
+    outputs[:] = p.jacobians @ (regressors - point[:-1])
     for candidate in range(len(p.gates)):
         for i in range(len(outputs)):
             logits = point @ p.gates[candidate, i]
@@ -123,23 +129,24 @@ def _predict(f: Family, p: Plant, outputs: Floats) -> None:
 def start(f: Family, p: Plant) -> None:
     """At `rest`, under a fading bias that makes it an equilibrium."""
     p.signals[:] = p.rest
-    p.window[:] = p.rest
+    p.window[:], p.filtered[:] = p.rest, p.rest
     p.actuator[:] = p.rest[f.outputs : f.outputs + f.inputs]
     p.regressors[:] = p.rest[f.signals]
     predicted = np.zeros(f.outputs)
-    _predict(f, p, predicted)
+    _predict(f, p, p.regressors, predicted)
     p.bias[:] = p.rest[: f.outputs] - predicted
     p.spared[:], p.kept[:] = 0.0, 0.0
 
 
 def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
-    """Hysteresis, lag, resonance or inverse response, and gain, in that order."""
+    """Hysteresis, lag, resonance and gain, in that order."""
     for j in range(len(inputs)):
         position = p.actuator[0, j]
         if abs(inputs[j] - position) > p.bands[j] + p.jumps[j]:
             position = min(max(position, inputs[j] - p.bands[j]), inputs[j] + p.bands[j])
         lagged = position + p.poles[j] * (p.actuator[1, j] - position)
-        value = p.resonance[0, j] * lagged + p.resonance[1:, j] @ p.actuator[1:, j]
+        value = p.resonance[0, j] * lagged + p.resonance[1, j] * p.actuator[1, j]
+        value += p.resonance[3:, j] @ p.actuator[2:, j]
         p.actuator[3, j] = p.actuator[2, j]
         p.actuator[0, j], p.actuator[1, j], p.actuator[2, j] = position, lagged, value
         below, above = value - f.logged_inputs[0, j], value - f.logged_inputs[1, j]
@@ -148,20 +155,38 @@ def _actuate(f: Family, p: Plant, inputs: Floats) -> None:
         p.signals[f.outputs + j] = rest + p.gains[j] * (value - rest)
 
 
+def _behind_the_filters(f: Family, p: Plant) -> float:
+    """The prediction of the output that has unmodelled dynamics."""
+    newest, predicted = p.signals.copy(), np.zeros(f.outputs)
+    for j in range(f.inputs):
+        signal = f.outputs + j
+        newest[signal] = p.filters[3, j] * p.filtered[-1, signal]
+        newest[signal] += p.filters[4, j] * p.filtered[-2, signal]
+        for lag in range(3):
+            newest[signal] += p.filters[lag, j] * p.window[len(p.window) - 1 - lag, signal]
+    p.filtered[:-1] = p.filtered[1:]
+    p.filtered[-1] = newest
+    regressors = p.filtered[len(p.filtered) - p.lags, f.signals].copy()
+    _predict(f, p, regressors, predicted)
+    return predicted[p.output[0]]
+
+
 def advance(f: Family, p: Plant, inputs: Floats, loads: Floats, row: int) -> None:
     """One sample, disturbed by this row of the log."""
     _actuate(f, p, inputs)
     p.signals[f.outputs : f.outputs + f.inputs] += loads
     p.window[:-1] = p.window[1:]
     p.window[-1] = p.signals
-    change = p.window[len(p.window) - p.lags, f.signals] - p.regressors
+    change = p.window[len(p.window) - f.lags, f.signals] - p.regressors
     p.regressors += change
     activity, free = (change @ change) / len(change), False
     for j in range(len(inputs)):
         free = free or (f.input_ends[0, j] < inputs[j] and inputs[j] < f.input_ends[1, j])
     p.spared += -p.spared / _BIAS_FADE if free else (1.0 - p.spared) / SLOW
     predicted = np.zeros(f.outputs)
-    _predict(f, p, predicted)
+    _predict(f, p, p.regressors, predicted)
+    if p.output[0] >= 0:
+        predicted[p.output[0]] = _behind_the_filters(f, p)
     for i in range(f.outputs):
         share = (1.0 + f.growth[i] * activity) / (1.0 + f.growth[i] * p.activity[row])
         scale = math.sqrt(min(share, 1.0))
@@ -184,6 +209,7 @@ def _recentre(c: Constants, p: Plant) -> None:
         turns = p.signals[i] - nearest_turn(c, i, p.signals[i], 0.0)
         p.signals[i] -= turns
         p.window[:, i] -= turns
+        p.filtered[:, i] -= turns
 
 
 def run(c: LoopConstants, s: LoopState) -> int:
@@ -213,7 +239,7 @@ def run(c: LoopConstants, s: LoopState) -> int:
         else:
             step.decide(c.step, s.step)
         r.inputs[k], r.targets[k], r.binding[k] = port.applied, s.step.target[0], s.step.binding[0]
-        r.departures[k] = s.step.health.departure[-1]
+        r.departures[k] = s.step.health.departure[:, -1]
         if r.kind[0] == LABELLED:
             planned = s.step.plan.copy()
             r.solved[k] = entries.converge(c.step, s.step)

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from sddpc_ros.arrays import Floats
 from sddpc_ros.design.design import Design
 from sddpc_ros.design.limits import FAR
-from sddpc_ros.design.plausible import inverse_response, resonance, sooner
+from sddpc_ros.design.plausible import Unmodelled, resonance, sooner
 from sddpc_ros.design.tuning import (
     BLENDED,
     HYSTERESIS_CHANGE,
@@ -35,6 +35,7 @@ def family(design: Design) -> Family:
         input_ends=design.inputs.ends + np.array([[1e-6], [-1e-6]]),
         disturbance_ends=disturbances,
         limits=design.limits.bounds[:, :outputs],
+        lags=logged.terms[:, 1],
     )
 
 
@@ -43,9 +44,9 @@ class Plants:
 
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes. A quarter of the plants have
-    the whole lag instead, and a quarter a resonance: these cost the most stability, and a few runs
-    must meet them. An eighth have an inverse response in place of dead time. Beyond the logged
-    inputs, the gain changes again, on each side.
+    the whole lag instead, a quarter a resonance, and a quarter unmodelled dynamics in one output:
+    these cost the most stability, and a few runs must meet them. Beyond the logged inputs, the gain
+    changes again, on each side.
 
     The hysteresis that the log shows counts as a disturbance: a run of `severity` 0 has none.
     The residuals return in their logged order, from a random start and with a random sign, times
@@ -59,6 +60,7 @@ class Plants:
     ) -> None:
         self._logged = logged = design.plausible
         candidates, count, inputs = logged.candidates, len(equilibria), len(logged.lags)
+        outputs = len(logged.growth)
         size = max(len(block.stf) for each in candidates for block in each.model.blocks)
         order = rng.random((count, len(candidates))).argsort(axis=1)
         self.drawn = drawn = order[:, np.arange(BLENDED) % len(candidates)]
@@ -76,15 +78,11 @@ class Plants:
         aged = np.log1p(LEAST_GAIN_CHANGE) * rng.uniform(-1.5, 1.5, widest.shape).clip(-1, 1)
         changed = np.abs(shares[:, :inputs]) * widest
         gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
-        odd = np.arange(count) % 2 == 1
-        inverted = np.zeros((count, inputs), np.int64)
-        if logged.inversions is not None:
-            inverted[(kind == 3) & odd] = logged.inversions
-        shares[inverted.any(axis=1)] = 0.0
-        shifts = np.pad(inverted, ((0, 0), (len(logged.growth), equilibria.shape[1])))
-        filters = np.where(
-            inverted > 0, inverse_response(inverted.astype(float)), resonance(periods)
-        )
+        none = Unmodelled(-1, resonance(np.zeros(inputs)), np.zeros(inputs, np.int64))
+        picks = (rng.random(count) * len(logged.unmodelled)).astype(int)
+        lacking = (kind == 3) & bool(logged.unmodelled)
+        extra = [logged.unmodelled[n] if x else none for n, x in zip(picks, lacking, strict=True)]
+        shares[lacking] = 0.0
         lags = shares[:, inputs, None].clip(0) * logged.lags
         worn = np.zeros((2, count, inputs))
         if logged.hysteresis is not None:
@@ -97,8 +95,10 @@ class Plants:
             "bands": shares[:, inputs + 1, None].clip(0) * logged.dead_bands + worn[0],
             "jumps": worn[1],
             "poles": lags / (1 + lags),
-            "resonance": filters.swapaxes(0, 1),
-            "lags": np.array([sooner(logged.terms, each)[:, 1] for each in shifts]),
+            "resonance": resonance(periods).swapaxes(0, 1),
+            "output": np.array([[each.output] for each in extra]),
+            "filters": np.array([each.filters for each in extra]),
+            "lags": np.array([sooner(logged.terms, outputs, x.shifts)[:, 1] for x in extra]),
             "rest": equilibria,
         }
         self._slow = gaussian_filter1d(logged.residuals, SLOW, axis=1, mode="wrap")
@@ -109,6 +109,7 @@ class Plants:
         """A plant of zeros, with room for so many samples of the log."""
         logged, rest = self._logged, self._fields["rest"][0]
         outputs, inputs = len(logged.growth), len(logged.lags)
+        depth = max(logged.terms[:, 1].max(), 3)
         return Plant(
             gates=np.zeros((BLENDED, *self._tables.shape[2:])),
             local_models=np.zeros((BLENDED, *self._tables.shape[2:])),
@@ -117,7 +118,8 @@ class Plants:
             slow=np.zeros((samples, outputs)),
             activity=np.zeros(samples),
             disturbance_changes=np.zeros((samples, logged.changes.shape[1])),
-            window=np.zeros((logged.terms[:, 1].max(), len(rest))),
+            window=np.zeros((depth, len(rest))),
+            filtered=np.zeros((depth, len(rest))),
             signals=np.zeros(len(rest)),
             regressors=np.zeros(len(logged.terms)),
             actuator=np.zeros((4, inputs)),

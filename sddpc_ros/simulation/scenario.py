@@ -139,6 +139,8 @@ class Draws:
             anywhere = rng.uniform(self._range[0], self._range[1], aim.shape)
             aim = np.where(kind < 0.25, anywhere, np.where(kind < 0.5, self._beyond(aim), aim))
             aim = np.where(small < 0.2, value + 0.2 * (aim - value), aim)
+            if aim.shape[1] > 1:
+                aim = self._one_by_one(value, aim)
             first = np.where(ramp < 0.25, value, aim)
             pieces.append((begin, first, (aim - first) / length))
             begin, value = begin + length, aim
@@ -146,6 +148,13 @@ class Draws:
         time = np.arange(rows)[:, None]
         at = np.arange(runs)[:, None], (begins[:, None, :, 0] <= time).sum(axis=2) - 1
         return firsts[at] + rates[at] * (time - begins[at] + 1)
+
+    def _one_by_one(self, before: Floats, aims: Floats) -> Floats:
+        """In half of the rows, each of several references stays, or goes to an end of its range,
+        or to its aim. So outputs sit on their limits while the inputs move hard for the others."""
+        ends = np.where(self._rng.random(aims.shape) < 0.5, *self._range)
+        mixed = np.choose(self._rng.integers(3, size=aims.shape), [before, ends, aims])
+        return np.where(self._rng.random((len(aims), 1)) < 0.5, mixed, aims)
 
     def _proposals(self, proposer: str, samples: int) -> Floats:
         rng, low, high = self._rng, self._actuators.low, self._actuators.high

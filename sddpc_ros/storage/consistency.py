@@ -74,8 +74,10 @@ def _check_plants(problem: Problem, plants: Plausible, signals: int) -> None:
     _need(bool(plants.candidates and known.all() and shaped), "the plausible plants")
     widths = plants.hysteresis
     _need(widths is None or widths.shape == (2, len(problem.inputs)), "the actuators' widths")
-    if (samples := plants.inversions) is not None:
-        _need(samples.shape == (len(problem.inputs),) and samples.min() >= 0, "the dead times")
+    for dynamics in plants.unmodelled:
+        shaped = dynamics.filters.shape == (5, *dynamics.shifts.shape) == (5, len(problem.inputs))
+        known = 0 <= dynamics.output < len(problem.outputs) and (dynamics.shifts >= 0).all()
+        _need(bool(shaped and known), "the unmodelled dynamics")
     for each in plants.candidates:
         check_model(problem, each.model)
         shaped = each.jacobians.shape == (len(problem.outputs), count)

@@ -5,7 +5,7 @@ Every setting meets the same plants, references and residuals, and the lowest sc
     log error + prices on travel, margins, misfit and spending + what verification would refuse.
 
 Half of the plausible models take no part, so that verification has models that calibration never
-saw. Once those have failed a setting, they join in.
+saw. They join in once a setting has failed, or has passed only with wide margins.
 """
 
 from dataclasses import dataclass, replace

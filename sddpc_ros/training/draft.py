@@ -199,7 +199,7 @@ def _within_a_turn(equilibria: Floats, turns: Floats) -> Floats:
 def _not_yet() -> Plausible:
     """Stands in while the estimator cleans the data from which the true one is made."""
     none = np.zeros(0)
-    return Plausible((), np.zeros(0, np.int64), *[none] * 11)
+    return Plausible((), np.zeros(0, np.int64), *(none,) * 11)
 
 
 def _switching(problem: Problem) -> Floats:

@@ -79,6 +79,6 @@ def _replayed(problem: Problem, design: Design, data: Sequence[Stretch]) -> Floa
         stepper = Stepper(problem, stretch.model, design, planning=False)
         health, changes = stepper.state.health, np.diff(stretch.signals[:, :outputs], axis=0)
         for row, _ in stepper.follow(stretch.signals):
-            seen = health.ahead, health.unshown[-1], health.pushed, health.same, changes[row - 1]
+            seen = health.ahead, health.unshown[:, -1], health.pushed, health.same, changes[row - 1]
             rows.append(np.abs(seen))
     return np.stack(rows, axis=1)

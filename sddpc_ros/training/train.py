@@ -133,6 +133,7 @@ def _from_drafts(
         design, verdict = _verified(problem, identified, design, seed, attempts)
         score = np.inf
         if verdict.passed:
+            # The search's drafts may have gained plants. Final scores must meet the same ones.
             score = calibration.final_score(drafts[trial.draft], trial, design, seed)
         return _Finished(trial, fit, design, verdict, score)
 

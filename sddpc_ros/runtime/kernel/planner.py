@@ -61,7 +61,8 @@ def start(c: Constants, s: State) -> None:
 
 
 def _to_the_log(c: Constants, s: State, inputs: Floats) -> None:
-    """Move inputs to the nearest point of the logged boxes."""
+    """Move inputs to the nearest point of the logged boxes. Unlike 2 max(x, 0), |x| + x has no
+    branch, and so the compiler vectorises it."""
     p = c.planner
     squares = np.zeros(len(p.combinations[0, 0]))
     for j in range(c.inputs):

@@ -18,6 +18,7 @@ filter gives the motion that the reading should have shown.
 
 import numpy as np
 
+from sddpc_ros.arrays import Floats
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.tuning import FAULT_SAMPLES, LEAD, MOST_GAIN_CHANGE, RESOLVED, SENSOR_WARM_UP
 from sddpc_ros.runtime.kernel.constants import Constants
@@ -65,18 +66,24 @@ def watch(c: Constants, s: State) -> None:
     s.path[: c.now + 1, : c.outputs] = h.readings
     predict(c, s, c.now, derive=False)
     residuals = h.readings[-1] - s.path[c.now, : c.outputs] + s.estimate.mean[c.filter.offsets]
-    drives = h.readings[-1] - residuals
-    for i in range(c.outputs):
-        drives[i] -= c.sensors.dynamics[i] @ h.readings[:-1, i]
-    if h.age <= c.now:
-        h.usual[:], h.usual_drive[:] = residuals, drives
+    starting = h.age <= c.now
     if h.age < c.sensors.memory[0]:
         h.age += 1
     for i in range(c.outputs):
         if c.periods[i] == 1:
+            drive = h.readings[-1, i] - residuals[i] - c.sensors.dynamics[i] @ h.readings[:-1, i]
+            if starting:
+                h.usual[i], h.usual_drive[i] = residuals[i], drive
             _count_repeats(c, s, i)
-            _follow(c, s, i, residuals[i], drives[i])
+            _follow(c, s, i, residuals[i], drive)
             _test_motion(c, s, i, residuals[i])
+
+
+def _respond(c: Constants, i: int, past: Floats, drive: float) -> None:
+    """Move `past` on by one sample of output i's filter 1 / A(q)."""
+    newest = drive + c.sensors.dynamics[i] @ past
+    past[:-1] = past[1:]
+    past[-1] = newest
 
 
 def _count_repeats(c: Constants, s: State, i: int) -> None:
@@ -91,16 +98,13 @@ def _count_repeats(c: Constants, s: State, i: int) -> None:
 def _follow(c: Constants, s: State, i: int, residual: float, drive: float) -> None:
     """Move D on, and say how much of it the limits must allow for."""
     h, t = s.health, c.sensors
-    departure = residual - h.usual[i] + t.dynamics[i] @ h.departure[:, i]
     young = h.age < SENSOR_WARM_UP * t.memory[0]
-    departure = 0.0 if young else departure
-    h.departure[:-1, i] = h.departure[1:, i]
-    h.departure[-1, i] = departure
-    expected = drive - h.usual_drive[i] + t.dynamics[i] @ h.expected[:, i]
-    h.expected[:-1, i] = h.expected[1:, i]
-    h.expected[-1, i] = 0.0 if young else expected
+    if not young:
+        _respond(c, i, h.departure[i], residual - h.usual[i])
+        _respond(c, i, h.expected[i], drive - h.usual_drive[i])
+    departure = h.departure[i, -1]
     h.recent[i] += _RECENT * (departure - h.recent[i])
-    excused = MOST_GAIN_CHANGE * abs(h.expected[-1, i])
+    excused = MOST_GAIN_CHANGE * abs(h.expected[i, -1])
     size = abs(departure) - excused
     growing = size > max(h.peak[i], t.ordinary[i])
     h.peak[i] = max(h.peak[i], size) if size > t.ordinary[i] else 0.0
@@ -139,18 +143,16 @@ def _test_motion(c: Constants, s: State, i: int, residual: float) -> None:
     left the free run: by far, or at all where noise has always kept it moving."""
     h, t = s.health, c.sensors
     if h.same[i] <= c.now:
-        h.frozen_mean[i], h.unshown[:, i], h.pushed[i] = residual, 0.0, 0.0
+        h.frozen_mean[i], h.unshown[i], h.pushed[i] = residual, 0.0, 0.0
     else:
         h.frozen_mean[i] += (residual - h.frozen_mean[i]) / (h.same[i] - c.now + 1)
         h.pushed[i] = residual - h.frozen_mean[i]
         beyond = h.pushed[i] - min(max(h.pushed[i], -t.friction[i]), t.friction[i])
-        unshown = beyond + t.dynamics[i] @ h.unshown[:, i]
-        h.unshown[:-1, i] = h.unshown[1:, i]
-        h.unshown[-1, i] = unshown
+        _respond(c, i, h.unshown[i], beyond)
     resolved = RESOLVED * h.finest[i] if h.finest[i] < 1e3 else t.motion[i]
-    pushed = abs(h.unshown[-1, i]) > max(t.motion[i], resolved)
-    left = abs(h.departure[-1, i] - h.frozen_at[i]) > max(0.25 * t.motion[i], resolved)
-    far = abs(h.departure[-1, i]) > t.fault[i]
+    pushed = abs(h.unshown[i, -1]) > max(t.motion[i], resolved)
+    left = abs(h.departure[i, -1] - h.frozen_at[i]) > max(0.25 * t.motion[i], resolved)
+    far = abs(h.departure[i, -1]) > t.fault[i]
     stuck = pushed or far or (left and h.same[i] > t.repeats[i])
     h.overdue[i] = h.overdue[i] + 1 if stuck and h.same[i] > 0 and h.faults[i] == 0 else 0
     if h.overdue[i] >= FAULT_SAMPLES:

@@ -77,7 +77,7 @@ class Health:
     usual: Floats
     """R̄"""
     departure: Floats
-    """D at the last samples, oldest first."""
+    """Each row: D at the last samples, oldest first."""
     usual_drive: Floats
     expected: Floats
     """With the one before, as the last two, for M."""
@@ -373,9 +373,9 @@ def _health(c: Constants) -> Health:
         "faults": len(c.mean),
         "lacking": len(c.mean),
         "readings": (c.now + 1, c.outputs),
-        "departure": (c.now, c.outputs),
-        "expected": (c.now, c.outputs),
-        "unshown": (c.now, c.outputs),
+        "departure": (c.outputs, c.now),
+        "expected": (c.outputs, c.now),
+        "unshown": (c.outputs, c.now),
     }
     return Health(
         **{
