@@ -222,8 +222,9 @@ HASTE_PRICE = 0.015
 the usual one. Of two settings that do alike, the gentler is the safer; but a tight bound on an
 input is not gentle, as it opens the loop."""
 MARGIN_PRICE, WIDEST_MARGIN = 0.3, 0.85
-"""On the logarithm of the share of the way to a limit that is left; and the most that is taken. A
-setting that needs a wide margin on the plausible plants is the one that the rig may surprise."""
+"""On the logarithm of the share of the way to each limit that is left; and the most that is taken.
+A setting that needs a wide margin on the plausible plants is the one that the rig may surprise, and
+that risk adds up over the limits."""
 RESERVE_PRICE, LEAST_USED = 0.1, 0.25
 """On the logarithm of the share of a tracked output's least margin that the hardest runs use, down
 to this. That margin is thin, and what is left of it meets errors that no plausible plant has."""

@@ -45,8 +45,9 @@ class Plants:
     Its actuators get a gain, a lag and a backlash. The log's bound on each holds for that change
     alone, so together they lie in the ellipsoid with those half axes. A quarter of the plants have
     the whole lag instead, a quarter a resonance, and a quarter unmodelled dynamics in one output:
-    these cost the most stability, and a few runs must meet them. Beyond the logged inputs, the gain
-    changes again, on each side.
+    these cost the most stability, and a few runs must meet them. The last were tried on the folds
+    alone: in a rival whose terms cancel, they would act quite otherwise. Beyond the logged inputs,
+    the gain changes again, on each side.
 
     The hysteresis that the log shows counts as a disturbance: a run of `severity` 0 has none.
     The residuals return in their logged order, from a random start and with a random sign, times
@@ -62,14 +63,18 @@ class Plants:
         candidates, count, inputs = logged.candidates, len(equilibria), len(logged.lags)
         outputs = len(logged.growth)
         size = max(len(block.stf) for each in candidates for block in each.model.blocks)
-        order = rng.random((count, len(candidates))).argsort(axis=1)
-        self.drawn = drawn = order[:, np.arange(BLENDED) % len(candidates)]
+        kind = (np.arange(count) // 2 + 2) % 4
+        residuals = np.array([each.residuals for each in candidates])
+        lacking = (kind == 3) & bool(logged.unmodelled) & (residuals == 0).any()
+        eligible = ~lacking[:, None] | (residuals == 0)
+        order = (rng.random(eligible.shape) - eligible).argsort(axis=1)
+        places = np.arange(BLENDED) % eligible.sum(axis=1, keepdims=True)
+        self.drawn = drawn = np.take_along_axis(order, places, axis=1)
         self._tables = np.array([_table(x.model, logged.terms, size) for x in candidates])
-        self._kinds = np.array([each.residuals for each in candidates])[drawn]
+        self._kinds = residuals[drawn]
 
         shares = rng.standard_normal((count, inputs + 3))
         shares /= np.linalg.norm(shares, axis=1, keepdims=True)
-        kind = (np.arange(count) // 2 + 2) % 4
         shares[kind == 0] = np.eye(inputs + 3)[inputs]
         resonant = (kind == 1)[:, None] & (logged.periods > 0)
         shares[resonant.any(axis=1)] = 0.0
@@ -80,7 +85,6 @@ class Plants:
         gains = np.exp(np.where(np.abs(changed) > np.abs(aged), changed, aged))
         none = Unmodelled(-1, resonance(np.zeros(inputs)), np.zeros(inputs, np.int64))
         picks = (rng.random(count) * len(logged.unmodelled)).astype(int)
-        lacking = (kind == 3) & bool(logged.unmodelled)
         extra = [logged.unmodelled[n] if x else none for n, x in zip(picks, lacking, strict=True)]
         shares[lacking] = 0.0
         lags = shares[:, inputs, None].clip(0) * logged.lags

@@ -137,7 +137,7 @@ def _prices(
         "travel": TRAVEL_PRICE * np.log1p(travel**2),
         "haste": HASTE_PRICE * np.log(haste),
         "horizon": SIZE_PRICE * np.log(design.horizon.steps / HORIZONS[0]),
-        "margins": -MARGIN_PRICE * np.log(left).sum() / max(len(left) / 2, 1),
+        "margins": -MARGIN_PRICE * np.log(left).sum(),
         "refusals": np.log(np.maximum(NEAR_REFUSAL * np.concatenate(refused), 1.0)).sum(),
     }
     return prices, float(np.exp(whole))

@@ -20,7 +20,7 @@ class Structure:
     windows: tuple[tuple[int, int, int], ...]
     """(signal, first lag, taps) for each drive."""
     redundant: tuple[int, ...] = ()
-    """Outputs that only repeat another (see `redundancy`). Their past has no effect."""
+    """Outputs that only repeat others (see `redundancy`). Their past has no effect."""
 
     @classmethod
     def around(cls, block: Block) -> "Structure":

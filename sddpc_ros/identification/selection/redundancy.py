@@ -1,17 +1,20 @@
-"""Outputs that are nearly one signal, as from two sensors on one shaft.
+"""Outputs that others determine, as with two sensors on one shaft, or a total beside its parts.
 
-A model of both would read a state from their tiny difference, and any sensor error would upset it.
+A model of them all would read a state from their tiny mismatch, which any sensor error upsets.
 """
+
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from sddpc_ros.arrays import Floats
 from sddpc_ros.identification.dataset import Dataset
+from sddpc_ros.stf.blend import with_one
 
 _ALIKE = 0.995
 _DEGREE = 3
 _MOSTLY_NOISE = 0.7
-"""The correlation from one sample to the next of what is left between two outputs."""
+"""The correlation from one sample to the next of what the others leave of an output."""
 
 
 def collinear(data: Dataset) -> np.ndarray:
@@ -22,20 +25,25 @@ def collinear(data: Dataset) -> np.ndarray:
 
 
 def redundant(data: Dataset, outputs: tuple[int, ...]) -> tuple[int, ...]:
-    """Those of these outputs that are a function of a quieter one among them, but for noise."""
-    alike, signals = collinear(data), data.signals
-    quietest_first = sorted(outputs, key=lambda output: np.diff(signals[:, output], 2).var())
-    return tuple(
-        output
-        for place, output in enumerate(quietest_first)
-        if any(
-            alike[output, other] and _follows(signals[:, output], signals[:, other])
-            for other in quietest_first[:place]
-        )
-    )
+    """Those of these outputs that are a function of the rest, but for noise.
+
+    Of several that determine each other, it is the one whose own noise accounts for most of that.
+    """
+    shares = {}
+    for output in outputs:
+        signal, others = data.signals[:, output], data.signals[:, np.setdiff1d(outputs, output)]
+        if others.size and _left(signal, others, 1).var() < (1 - _ALIKE**2) * signal.var():
+            left = _left(signal, others, _DEGREE)
+            if left[1:] @ left[:-1] <= _MOSTLY_NOISE * left @ left:
+                shares[output] = np.diff(signal, 2).var() / (left.var() + 1e-30)
+    if not shares:
+        return ()
+    first = max(shares, key=shares.__getitem__)
+    return first, *redundant(data, tuple(each for each in outputs if each != first))
 
 
-def _follows(signal: Floats, other: Floats) -> bool:
-    powers = np.vander(other, _DEGREE + 1)
-    left = signal - powers @ np.linalg.lstsq(powers, signal, rcond=None)[0]
-    return bool(left[1:] @ left[:-1] <= _MOSTLY_NOISE * left @ left)
+def _left(signal: Floats, others: Floats, degree: int) -> Floats:
+    """By a polynomial in the others."""
+    products = combinations_with_replacement(with_one(others).T, degree)
+    powers = np.column_stack([np.prod(each, axis=0) for each in products])
+    return np.asarray(signal - powers @ np.linalg.lstsq(powers, signal, rcond=None)[0])

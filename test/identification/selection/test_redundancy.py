@@ -41,3 +41,13 @@ def test_two_sensors_on_one_integrator_give_its_poles_and_no_slope_in_their_diff
     centre = np.zeros((1, model.depth + 1, 3))
     np.testing.assert_allclose(np.sort(np.abs(model.poles(centre)[0]))[-2:], [0.85, 1], atol=0.01)
     assert np.abs(model.linearise(centre)[..., 1]).max() < 1e-6
+
+
+def test_a_total_beside_its_parts_is_redundant_and_no_pair_of_them_is(rig):
+    first, second = rig.lag(rig.steps(2000)), rig.lag(rig.steps(2000)[::-1])
+    total = first + second + 0.02 * (first + second) ** 2
+    log = rig.log([rig.steps(2000)], [first, second, total], noise=0.003)
+    log.signals[:, 2] += 0.01 * np.random.default_rng(0).standard_normal(2000)
+    data = Dataset.of([log], log.signals.mean(axis=0), log.signals.std(axis=0))
+    assert redundant(data, (0, 1, 2)) == (2,)
+    assert redundant(data, (0, 2)) == redundant(data, (0, 1)) == ()
