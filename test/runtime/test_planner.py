@@ -13,8 +13,8 @@ from sddpc_ros.simulation import closed_loop
 PLANTS = pytest.mark.parametrize("name", ["pendulum", "engine"])
 
 
-def under_way(name, *followers):
-    """Yield the controller at every 25th sample of its plant's demo, once it has decided."""
+def under_way(name, *followers, every=25):
+    """Yield the controller at some samples of its plant's demo, once it has decided."""
     controller = sddpc_ros.load(config_folder() / f"{name}.sddpc")
     plant = closed_loop.plant_for(controller.stored, None)
     outputs, inputs = plant.reset(np.random.default_rng(0))
@@ -24,7 +24,7 @@ def under_way(name, *followers):
         for each in followers:
             each.observe(outputs, reference, None, inputs)
         inputs = controller.step(outputs, reference).u
-        if k % 25 == 3:
+        if k % every == 3:
             yield controller
         outputs = plant.step(inputs)
 
@@ -55,6 +55,19 @@ def test_the_corrected_step_is_as_good_as_ipopt_and_its_own_solver_agrees(name):
         gaps.append(np.array([stepped, planner.cost(c, s, s.plan, derive=False)]) - nmpc.cost)
     assert len(gaps) >= 10
     assert (np.median(gaps, axis=0) < [1e-2, 1e-3]).all()
+
+
+def test_a_step_without_a_line_search_gains_on_the_nonlinear_model_what_it_promised():
+    gains = []
+    for controller in under_way("engine", every=4):
+        c, s = controller.engine.constants, controller.engine.state
+        start, promised = s.cost
+        reached = planner.cost(c, s, s.plan, derive=False)
+        if promised < start and reached != pytest.approx(promised, rel=1e-9):
+            gains.append((start - reached) / (start - promised))
+    assert len(gains) >= 10
+    assert np.median(gains) == pytest.approx(1, abs=0.2)
+    assert np.quantile(gains, 0.1) > 0
 
 
 def test_a_late_solve_is_never_used():

@@ -12,7 +12,7 @@ from sddpc_ros.training.draft import Setting, draft
 
 @pytest.mark.parametrize("delay", [0, 2, 12])
 def test_an_inverse_response_has_the_gain_and_the_mean_delay_of_its_dead_time(delay):
-    b, a = inverse_response(np.array(float(delay))).reshape(2, 2)
+    b, a = np.split(inverse_response(np.array(float(delay))), [3])
     pulse = lfilter(b, [1, *-a], np.arange(100) == 0)
     assert (pulse.sum(), pulse @ np.arange(100)) == pytest.approx((1, delay))
     assert (pulse[0] < 0) == (delay > 0)
