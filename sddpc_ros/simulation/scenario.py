@@ -11,6 +11,7 @@ from sddpc_ros.design.tuning import CHANGED_GAIN, CHANGED_LOAD, USUAL_LOAD
 from sddpc_ros.model.narx import Model
 from sddpc_ros.problem.spec import Problem
 from sddpc_ros.runtime import tables
+from sddpc_ros.stf.blend import with_one
 
 PROPOSERS = ("random", "full-scale", "stuck")
 HOLDS = 3
@@ -109,6 +110,9 @@ class Draws:
         farthest = np.abs(others - levels[:, 0]).sum(axis=2).argmax(axis=0)
         levels[:, 1] = others[farthest, np.arange(runs)]
         levels[:, -1] = self._beyond(levels[:, -1])
+        if len(corners := self._corners()):
+            pressing = self._rng.random((runs, 1)) < 0.5
+            levels[:, -1] = np.where(pressing, self._some(corners, runs), levels[:, -1])
         references = np.repeat(levels, hold, axis=1)
         sizes = self._rng.uniform(-1, 1, (runs, HOLDS + 1, len(self._loads))) * self._usual_loads
         sizes[:, 0] = 0.0
@@ -127,6 +131,16 @@ class Draws:
         runs, count = levels.shape
         chosen = np.arange(count) == self._rng.integers(max(count, 1), size=(runs, 1))
         return np.where(chosen, self._range[self._rng.integers(2, size=runs)], levels)
+
+    def _corners(self) -> Floats:
+        """For each limit that has no reference of its own, the ends of the references that press it
+        together. The barrier alone holds the plant there, and so may make the inputs chatter."""
+        limits, count = self._design.limits, len(self._tracked)
+        sides, indices = np.nonzero(limits.given)
+        others = ~np.isin(indices, self._tracked) & (count > 1)
+        resting = limits.quantities(self._design.equilibria)[:, indices[others]]
+        slopes = np.linalg.lstsq(with_one(self._levels), resting, rcond=None)[0][:count].T
+        return np.where((slopes > 0) == sides[others, None], self._range[1], self._range[0])
 
     def _references(self, starts: Floats, rows: int) -> Floats:
         """For each start, a chain of steps and ramps. Half of their ends are equilibria."""

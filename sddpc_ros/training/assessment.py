@@ -227,13 +227,13 @@ class _IdealActuators(Plants):
         self, design: Design, given: Scenarios, rng: np.random.Generator, gain: float, f: float
     ) -> None:
         super().__init__(design, given.equilibria, given.severity, rng)
-        self._gain, self._filter = gain, np.array([[1 - f], [f], [0], [0]])
+        self._gain, self._filter = gain, np.array([[1 - f], [f], [0], [0], [0]])
 
     def fill(self, plant: Plant, number: int, first: int = 0) -> None:
         super().fill(plant, number, first)
         plant.bends[:] = plant.bands[:] = plant.jumps[:] = plant.poles[:] = 0.0
         plant.gains[:], plant.resonance[:] = self._gain, self._filter
-        plant.lags[:] = self._logged.terms[:, 1]
+        plant.output[:] = -1
 
 
 def _delayed(plausible: Plausible, samples: int) -> Plausible:

@@ -134,7 +134,8 @@ def _on_inputs(problem: Problem, model: Model, design: Design) -> list[str]:
                 f"The log moves {signal.name} only from {logged[0]:.4g} to "
                 f"{amount(logged[1], signal)}. The controller uses {used[0]:.4g} to "
                 f"{amount(used[1], signal)}, {np.ptp(used) / (scale * width):.0%} of its range, "
-                "with wider margins beyond the log. Record further out to win the rest."
+                "with wider margins beyond the log. Record further out to narrow them"
+                + (", and to win the rest." if np.ptp(used) < 0.99 * scale * width else ".")
             )
         if moves < min(whole.rate[j], _WORTH_A_NOTE * width):
             found.append(

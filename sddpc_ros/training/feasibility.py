@@ -31,6 +31,8 @@ _LEAST_EVIDENCE = 8.0
 _SLOW_SAMPLES, _SLOW_EVIDENCE = 20, 4.0
 _FURTHEST = 1.0
 """How far beyond the data a limit may lie if the plant can be held there, in spans of the data."""
+_NEAR = 0.1
+"""How far beyond the data a run may start, likewise."""
 
 
 def amount(value: float, signal: Signal) -> str:
@@ -43,7 +45,8 @@ def check_log(problem: Problem, recordings: Sequence[Recording]) -> None:
         raise InfeasibleError(
             f"Too little data: {len(signals)} samples, where at least {FEWEST_ROWS} are needed. "
             f"Record {(FEWEST_ROWS - len(signals)) * problem.sample_time:g} s more; "
-            f"{_USUAL_ROWS * problem.sample_time:g} s in all serves most plants."
+            f"{_USUAL_ROWS * problem.sample_time:g} s in all serves most plants. Or correct "
+            f"sample_time, which is {problem.sample_time:g} seconds."
         )
     for signal, values in zip(problem.outputs + problem.inputs, signals.T, strict=False):
         if not np.ptp(values):
@@ -52,6 +55,14 @@ def check_log(problem: Problem, recordings: Sequence[Recording]) -> None:
                 "nothing can be learned of it. Check its source, record while it moves, or "
                 "take it out of the problem."
             )
+        low, high, slack = values.min(), values.max(), _NEAR * np.ptp(values)
+        for side, limit, sign in (("min", signal.min, -1), ("max", signal.max, 1)):
+            if limit is not None and (sign * (values - limit)).min() > slack:
+                raise InfeasibleError(
+                    f"{signal.name} lies beyond its {side} of {amount(limit, signal)} throughout "
+                    f"the log, which covers {low:.4g} to {amount(high, signal)}. Give the limit "
+                    "in the log's unit, or record inside it."
+                )
 
 
 def check_held_out(data: Sequence[Stretch]) -> None:
@@ -192,7 +203,7 @@ def check_margins(problem: Problem, model: Model, design: Design) -> None:
 
 def usable_equilibria(problem: Problem, model: Model, design: Design) -> Floats:
     """The equilibria near the data that lie inside the margins, and can take the declared load."""
-    slack = 0.1 * np.outer([-1, 1], design.covered[1] - design.covered[0])
+    slack = _NEAR * np.outer([-1, 1], design.covered[1] - design.covered[0])
     equilibria = design.equilibria[points.inside(design.equilibria, *(design.covered + slack))]
     ends = design.inputs.ends + np.outer([1, -1], tables.declared_loads(problem, model))
     own = slice(len(problem.outputs), len(problem.outputs) + len(problem.inputs))

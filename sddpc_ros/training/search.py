@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ from sddpc_ros.training.draft import Draft, Setting
 
 _HARD = 24, 8
 """The hardest runs that are kept of the first survey, and of each later one."""
+_ROUNDS = 16
+"""Of `winner`, for the progress shown."""
 
 
 class SettingSearch:
@@ -44,6 +47,7 @@ class SettingSearch:
         self._hard: list[list[int]] = []
         """For each survey, the numbers of its hardest runs."""
         self._taken: set[tuple[int, Setting]] = set()
+        self._rounds = count(1)
         self.least_error = np.inf
         """On steps, of any setting that met the hard runs."""
 
@@ -121,7 +125,8 @@ class SettingSearch:
         """Of these, and of all that have met the same runs."""
         new = [each for each in dict.fromkeys(settings) if each not in self._tried]
         tasks = [(self.drafts[number], number, x, self._hard, self._seed) for number, x in new]
-        self._tried.update(zip(new, run_all(run_trial, tasks, "Calibrating"), strict=True))
+        label = f"Calibrating, round {next(self._rounds)}" + f" of {_ROUNDS}" * (not self._taken)
+        self._tried.update(zip(new, run_all(run_trial, tasks, label), strict=True))
         if self._hard:
             self.least_error = min(self.least_error, *(x.error for x in self._tried.values()))
         return self._ranked()[0]

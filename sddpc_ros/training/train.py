@@ -195,7 +195,8 @@ def _verified(
         futile = verdict.failed_runs > max(failed / 2, verdict.accuracy * verdict.runs)
         if not (failed := verdict.failed_runs) or stuck or narrow or futile or tried == ATTEMPTS:
             break
-        progress.note(f"{failed} of them failed. {verdict.failures[-1]} Trying with more care.")
+        cure = "wider margins" if slower is design else "slower moves for proposals"
+        progress.note(f"{failed} of them failed. {verdict.failures[-1]} Trying {cure}.")
         design = wider
     fault = np.maximum(SENSOR_RESERVE * worst.departure, sensors.fault)
     return replace(design, sensors=replace(sensors, fault=fault)), verdict

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.plausible import Unmodelled, inverse_response, resonance
 from sddpc_ros.simulation import kernel
 from sddpc_ros.simulation.plants import Plants, family
@@ -70,3 +71,19 @@ def test_references_step_while_another_stays_beyond_its_limit_and_go_beyond_toge
     held = beyond[:, 1:] & (moves == 0) & (moves[..., ::-1] > 1)
     assert held.any(axis=(1, 2)).mean() > 0.3
     assert beyond.all(axis=2).any(axis=1).mean() > 0.3
+
+
+def test_steps_end_by_pressing_the_limit_of_a_difference_with_both_references(controller):
+    problem, stored = controller.problem, controller.stored
+    limits = stored.design.limits
+    difference = replace(
+        limits,
+        bounds=np.column_stack([limits.bounds, [-FAR, 2.0]]),
+        margins=np.pad(limits.margins, ((0, 0), (0, 0), (0, 1))),
+        sums=np.array([[1.0, -1.0]]),
+    )
+    design = replace(stored.design, limits=difference)
+    draws = Draws(problem, stored.identified.model, design, np.random.default_rng(0))
+    low, high = reference_range(problem, stored.identified.model, design)
+    last = draws.steps(np.zeros(100)).references[:, -1]
+    assert 0.3 < (last == [high[0], low[1]]).all(axis=1).mean() < 0.7

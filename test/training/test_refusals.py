@@ -36,16 +36,21 @@ def with_load(load):
 @pytest.mark.parametrize(
     ("problem", "log", "words"),
     [
-        (LAG, lag_log(rows=120), "Too little data: 120 samples.*Record 180 s more"),
+        (LAG, lag_log(rows=120), "Too little data: 120 samples.*Record 180 s more.*sample_time"),
         (LAG, lag_log(size=0.0), "power stays at 0"),
         (LAG, lag_log(gain=0.0, noise=0.3), "power has no effect.*wiring"),
         (with_limits(-0.05, 0.05), lag_log(noise=0.05), "limits of level are 0.1 m apart.*Widen"),
         (LAG, lag_log(size=0.1, noise=0.001), "level, -0.8 m, lies 0.7.* beyond the data"),
-        (with_limits(2, 3), lag_log(), "level.*(outside|beyond the data)"),
+        (with_limits(2, 3), lag_log(), "level lies beyond its min of 2 m throughout.*log's unit"),
+        (
+            LAG,
+            lag_log() | {"power": 50 + 20 * lag_log()["power"]},
+            "power lies beyond its max of 1",
+        ),
         (LAG, lag_log(3000, 0.9995, noise=1e-4, hold=300), "too fast.*to about.*record for"),
         (with_load(0.9), lag_log(pole=0.5), "limits of level.*load of 0.9 on power"),
     ],
-    ids=["short", "still", "no effect", "noisy", "far limit", "no rest", "fast", "load"],
+    ids=["short", "still", "no effect", "noisy", "far limit", "no rest", "unit", "fast", "load"],
 )
 def test_the_message_names_signal_amount_and_cure(problem, log, words, tmp_path):
     with pytest.raises(InfeasibleError, match=words):
