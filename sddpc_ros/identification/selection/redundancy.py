@@ -30,20 +30,20 @@ def redundant(data: Dataset, outputs: tuple[int, ...]) -> tuple[int, ...]:
     Of several that determine each other, it is the one whose own noise accounts for most of that.
     """
     shares = {}
-    for output in outputs:
-        signal, others = data.signals[:, output], data.signals[:, np.setdiff1d(outputs, output)]
-        if others.size and _left(signal, others, 1).var() < (1 - _ALIKE**2) * signal.var():
-            left = _left(signal, others, _DEGREE)
-            if left[1:] @ left[:-1] <= _MOSTLY_NOISE * left @ left:
-                shares[output] = np.diff(signal, 2).var() / (left.var() + 1e-30)
+    for output in outputs if len(outputs) > 1 else ():
+        signal = data.signals[:, output]
+        left = _left(signal, data.signals[:, np.setdiff1d(outputs, output)])
+        small = left.var() < (1 - _ALIKE**2) * signal.var()
+        if small and left[1:] @ left[:-1] <= _MOSTLY_NOISE * left @ left:
+            shares[output] = np.diff(signal, 2).var() / (left.var() + 1e-30)
     if not shares:
         return ()
     first = max(shares, key=shares.__getitem__)
     return first, *redundant(data, tuple(each for each in outputs if each != first))
 
 
-def _left(signal: Floats, others: Floats, degree: int) -> Floats:
+def _left(signal: Floats, others: Floats) -> Floats:
     """By a polynomial in the others."""
-    products = combinations_with_replacement(with_one(others).T, degree)
+    products = combinations_with_replacement(with_one(others).T, _DEGREE)
     powers = np.column_stack([np.prod(each, axis=0) for each in products])
     return np.asarray(signal - powers @ np.linalg.lstsq(powers, signal, rcond=None)[0])

@@ -45,7 +45,7 @@ def test_two_sensors_on_one_integrator_give_its_poles_and_no_slope_in_their_diff
 
 def test_a_total_beside_its_parts_is_redundant_and_no_pair_of_them_is(rig):
     first, second = rig.lag(rig.steps(2000)), rig.lag(rig.steps(2000)[::-1])
-    total = first + second + 0.02 * (first + second) ** 2
+    total = first + second + 0.2 * (first + second) ** 2
     log = rig.log([rig.steps(2000)], [first, second, total], noise=0.003)
     log.signals[:, 2] += 0.01 * np.random.default_rng(0).standard_normal(2000)
     data = Dataset.of([log], log.signals.mean(axis=0), log.signals.std(axis=0))
