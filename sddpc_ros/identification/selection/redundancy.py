@@ -24,13 +24,14 @@ def collinear(data: Dataset) -> np.ndarray:
     return np.asarray(alike & ~np.eye(data.output_count, dtype=bool))
 
 
-def redundant(data: Dataset, outputs: tuple[int, ...]) -> tuple[int, ...]:
+def redundant(data: Dataset, outputs: tuple[int, ...], pairs: bool = False) -> tuple[int, ...]:
     """Those of these outputs that are a function of the rest, but for noise.
 
     Of several that determine each other, it is the one whose own noise accounts for most of that.
+    With `pairs`, it must be collinear with another. That is enough where no sensor is fed back.
     """
-    shares = {}
-    for output in outputs if len(outputs) > 1 else ():
+    shares, paired = {}, collinear(data)[:, list(outputs)].any(axis=1)
+    for output in (x for x in outputs if (paired[x] if pairs else len(outputs) > 1)):
         signal = data.signals[:, output]
         left = _left(signal, data.signals[:, np.setdiff1d(outputs, output)])
         small = left.var() < (1 - _ALIKE**2) * signal.var()
@@ -39,7 +40,7 @@ def redundant(data: Dataset, outputs: tuple[int, ...]) -> tuple[int, ...]:
     if not shares:
         return ()
     first = max(shares, key=shares.__getitem__)
-    return first, *redundant(data, tuple(each for each in outputs if each != first))
+    return first, *redundant(data, tuple(each for each in outputs if each != first), pairs)
 
 
 def _left(signal: Floats, others: Floats) -> Floats:

@@ -74,13 +74,13 @@ def best_of_order(
     The search starts from windows with each of these sets of first lags.
     """
     tried: dict[Structure, tuple[float, Fit]] = {}
-    work = 0.0
+    work, repeated = 0.0, redundant(data, outputs, pairs=not purpose.noise_model)
     for firsts in starts:
         windows = (
             (span.signal, max(first, span.earliest), span.taps or order)
             for span, first in zip(ranges, firsts, strict=True)
         )
-        structure = Structure(outputs, order, tuple(windows), redundant(data, outputs))
+        structure = Structure(outputs, order, tuple(windows), repeated)
         last = len(tried) + _ROUNDS
         while structure not in tried:
             predictor, fit, run = linear_fit(data, structure, purpose.smoothness)

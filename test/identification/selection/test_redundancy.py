@@ -50,4 +50,5 @@ def test_a_total_beside_its_parts_is_redundant_and_no_pair_of_them_is(rig):
     log.signals[:, 2] += 0.01 * np.random.default_rng(0).standard_normal(2000)
     data = Dataset.of([log], log.signals.mean(axis=0), log.signals.std(axis=0))
     assert redundant(data, (0, 1, 2)) == (2,)
+    assert redundant(data, (0, 1, 2), pairs=True) == ()
     assert redundant(data, (0, 2)) == redundant(data, (0, 1)) == ()
