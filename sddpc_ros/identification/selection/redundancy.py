@@ -30,8 +30,8 @@ def redundant(data: Dataset, outputs: tuple[int, ...], pairs: bool = False) -> t
     Of several that determine each other, it is the one whose own noise accounts for most of that.
     With `pairs`, it must be collinear with another. That is enough where no sensor is fed back.
     """
-    shares, paired = {}, collinear(data)[:, list(outputs)].any(axis=1)
-    for output in (x for x in outputs if (paired[x] if pairs else len(outputs) > 1)):
+    shares, alike = {}, collinear(data)[:, list(outputs)]
+    for output in (x for x in outputs if (alike[x].any() if pairs else len(outputs) > 1)):
         signal = data.signals[:, output]
         left = _left(signal, data.signals[:, np.setdiff1d(outputs, output)])
         small = left.var() < (1 - _ALIKE**2) * signal.var()
