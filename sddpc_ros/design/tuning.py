@@ -158,6 +158,9 @@ HYSTERESIS_CHANGE = 0.3
 MOST_RESIDUALS = 2.0, 4.0
 """Of the model's own, and of their slow part, which sensor noise hides. Whitening forgives any slow
 error, but a plant that needs far larger disturbances to explain the log is a poor fit."""
+MOST_GROWTH = 2.0, 0.01
+"""In a sample, at a candidate's least stable rest: this multiple of the median candidate's, and so
+much more. Fits to a true unstable mode agree far better."""
 LEAST_GAIN_CHANGE, MOST_GAIN_CHANGE = 0.1, 0.4
 """Relative. Every rig ages, whatever its log says; and no log is taken to say nothing."""
 MOST_BEND = 1.8

@@ -21,6 +21,7 @@ from sddpc_ros.design.tuning import (
     MOST_BEND,
     MOST_DEAD_BAND,
     MOST_GAIN_CHANGE,
+    MOST_GROWTH,
     MOST_LAG,
     MOST_RESIDUALS,
     RESONANT_PERIODS,
@@ -126,6 +127,19 @@ def plausible(identified: Identified, data: Sequence[Stretch], ranges: Floats) -
         hysteresis=identified.hysteresis,
         unmodelled=unmodelled(data, model.linearise(some).mean(axis=0), inputs, most_misfit),
     )
+
+
+def without_runaways(plants: Plausible, equilibria: Floats) -> Plausible:
+    """Less the candidates that run away from one of these rests far faster than most do.
+
+    One-step errors hardly show that. Such a fit drifts to a false equilibrium, which may lie beyond
+    a limit whatever the inputs are.
+    """
+    radii = [np.abs(x.model.poles(x.model.at_rest(equilibria))).max() for x in plants.candidates]
+    factor, least = MOST_GROWTH
+    most = 1 + factor * max(float(np.median(radii)) - 1, 0.0) + least
+    kept = (x for x, radius in zip(plants.candidates, radii, strict=True) if radius <= most)
+    return replace(plants, candidates=tuple(kept))
 
 
 def _residual_sizes(data: Sequence[Stretch]) -> Floats:

@@ -17,6 +17,7 @@ from sddpc_ros.design.tuning import CLEARANCE, LEAST_REACH, RULED_OUT, SECOND_TR
 from sddpc_ros.errors import InfeasibleError
 from sddpc_ros.identification import held_out
 from sddpc_ros.identification.likelihood import contradiction, misfit
+from sddpc_ros.identification.plausible import without_runaways
 from sddpc_ros.logs.recording import Recording
 from sddpc_ros.model.identified import Identified
 from sddpc_ros.model.narx import Model
@@ -118,7 +119,10 @@ def _from_drafts(
     visited: Callable[[Model, Design], Labels] | None,
 ) -> Stored:
     problem, first = drafts[0].problem, drafts[0].design
-    drafts = [x.with_design(equilibria=equilibria, step_samples=first.step_samples) for x in drafts]
+    plants, steps = without_runaways(first.plausible, equilibria), first.step_samples
+    drafts = [
+        x.with_design(equilibria=equilibria, step_samples=steps, plausible=plants) for x in drafts
+    ]
     sound = [x for x in drafts if not contradiction(problem, x.identified)]
     drafts = sound or drafts[:1]
     search, attempts = SettingSearch(drafts, seed), count(1)

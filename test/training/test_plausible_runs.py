@@ -8,9 +8,12 @@ from scipy.signal import lfilter
 
 from sddpc_ros.design.limits import FAR
 from sddpc_ros.design.plausible import Unmodelled, inverse_response, resonance
+from sddpc_ros.identification.plausible import without_runaways
+from sddpc_ros.model.narx import Block, Model
 from sddpc_ros.simulation import kernel
 from sddpc_ros.simulation.plants import Plants, family
 from sddpc_ros.simulation.scenario import Draws, reference_range
+from sddpc_ros.stf.blend import Stf
 
 LACKING = 2
 """The number of a plant that gets unmodelled dynamics."""
@@ -87,3 +90,15 @@ def test_steps_end_by_pressing_the_limit_of_a_difference_with_both_references(co
     low, high = reference_range(problem, stored.identified.model, design)
     last = draws.steps(np.zeros(100)).references[:, -1]
     assert 0.3 < (last == [high[0], low[1]]).all(axis=1).mean() < 0.7
+
+
+@pytest.mark.parametrize(("usual", "odd", "kept"), [(0.9, 1.05, 4), (1.2, 1.3, 5), (1.0, 1.002, 5)])
+def test_a_fit_that_alone_runs_away_from_a_rest_is_no_plausible_plant(controller, usual, odd, kept):
+    plants = controller.stored.design.plausible
+
+    def with_pole(pole):
+        block = Block((0,), np.array([[0, 1]]), Stf(np.array([[[pole, 0.0]]]), np.zeros((1, 2))))
+        return replace(plants.candidates[0], model=Model(np.zeros(2), np.ones(2), (block,)))
+
+    five = replace(plants, candidates=tuple(map(with_pole, [usual] * 4 + [odd])))
+    assert len(without_runaways(five, np.zeros((3, 2))).candidates) == kept
