@@ -16,6 +16,7 @@ from sddpc_ros.design.plausible import Unmodelled, inverse_response, resonance, 
 from sddpc_ros.design.tuning import INVERSIONS, OUTPUT_DAMPINGS, OUTPUT_PERIODS
 from sddpc_ros.identification.held_out import Stretch
 from sddpc_ros.identification.likelihood import aligned, filtered, misfit_of, with_changed
+from sddpc_ros.model.cells import lag_range
 from sddpc_ros.model.narx import INTEGRATING, Model
 
 _KEPT = 3
@@ -63,9 +64,9 @@ def _resonances(output: int, inputs: int, damping: float, zeros: Floats) -> Iter
 
 
 def _inverse_responses(model: Model, output: int, inputs: int) -> Iterator[Unmodelled]:
-    signal, lag = next(x for x in model.blocks if output in x.outputs).terms.T
-    lags = [lag[signal == model.output_count + j] for j in range(inputs)]
-    dead = np.array([each.min() - 1 if len(each) else 0 for each in lags])
+    block = next(each for each in model.blocks if output in each.outputs)
+    first = lag_range(replace(model, blocks=(block,)))[0]
+    dead = first[model.output_count :][:inputs] - 1
     for samples in (x for x in INVERSIONS[::-1] if x <= dead.max()):
         shifts = np.minimum(samples, dead)
         yield Unmodelled(output, inverse_response(shifts.astype(float)), shifts)

@@ -44,7 +44,7 @@ def redundant(data: Dataset, outputs: tuple[int, ...], pairs: bool = False) -> t
 
 
 def _left(signal: Floats, others: Floats) -> Floats:
-    """By a polynomial in the others."""
+    """What the best polynomial in the others leaves of the signal."""
     products = combinations_with_replacement(with_one(others).T, _DEGREE)
     powers = np.column_stack([np.prod(each, axis=0) for each in products])
     return np.asarray(signal - powers @ np.linalg.lstsq(powers, signal, rcond=None)[0])
